@@ -1,0 +1,1 @@
+"""The brain mask, registration and tract protocols."""

@@ -1,0 +1,35 @@
+"""Expected failures. Each message names the file, the cause and what to do."""
+
+
+class ReportgenError(Exception):
+    """A failure that the command reports in a line or two, with no traceback."""
+
+    exit_code = 1
+
+    def __init__(self, problem: str, advice: str = "") -> None:
+        super().__init__(problem, advice)
+        self.problem = problem
+        self.advice = advice
+
+    def __str__(self) -> str:
+        return f"{self.problem}\n{self.advice}" if self.advice else self.problem
+
+
+class InputError(ReportgenError):
+    """A file, setting or flag that cannot be used."""
+
+    exit_code = 2
+
+
+class CannotRenderError(ReportgenError):
+    """This machine lacks a library that figures or PDFs need."""
+
+    exit_code = 3
+
+
+class DrawingError(ReportgenError):
+    """A figure or document came out blank or incomplete."""
+
+
+class OutputError(ReportgenError):
+    """The results could not be written."""

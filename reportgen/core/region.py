@@ -1,0 +1,106 @@
+"""Parts of space: lesions, and the regions that define a tract."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from reportgen.core.arrays import BoolArray, FloatArray, box_corners
+from reportgen.core.volume import Volume
+
+Point = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Sphere:
+    centre: Point
+    radius: float
+
+    def contains(self, points: FloatArray) -> BoolArray:
+        return np.sum((points - np.array(self.centre)) ** 2, axis=-1) <= self.radius**2
+
+    def bounds(self) -> tuple[FloatArray, FloatArray]:
+        return np.array(self.centre) - self.radius, np.array(self.centre) + self.radius
+
+    def centroid(self) -> FloatArray:
+        return np.array(self.centre, float)
+
+    def volume_mm3(self) -> float:
+        return 4 / 3 * np.pi * self.radius**3
+
+
+@dataclass(frozen=True)
+class Box:
+    """A box along the world axes."""
+
+    low: Point
+    high: Point
+
+    def contains(self, points: FloatArray) -> BoolArray:
+        return np.asarray(np.all((points >= self.low) & (points <= self.high), axis=-1))
+
+    def bounds(self) -> tuple[FloatArray, FloatArray]:
+        return np.array(self.low, float), np.array(self.high, float)
+
+    def centroid(self) -> FloatArray:
+        return np.mean(self.bounds(), axis=0)
+
+    def volume_mm3(self) -> float:
+        return float(np.prod(np.subtract(self.high, self.low)))
+
+
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """The true voxels of a boolean volume, out to their faces. There is at least one."""
+
+    volume: Volume
+
+    @cached_property
+    def block(self) -> Volume:
+        """The volume, cropped to the true voxels."""
+        return self.volume.cropped()
+
+    def contains(self, points: FloatArray) -> BoolArray:
+        return self.block.nearest(points)
+
+    def bounds(self) -> tuple[FloatArray, FloatArray]:
+        return self.block.bounds()
+
+    def centroid(self) -> FloatArray:
+        return self.block.to_world(np.argwhere(self.block.data).mean(axis=0))
+
+    def volume_mm3(self) -> float:
+        return float(np.count_nonzero(self.block.data)) * self.volume.voxel_volume
+
+
+Region = Sphere | Box | Mask
+
+
+def rasterise(region: Region, grid: Volume) -> BoolArray:
+    """Which voxels (X, Y, Z) of ``grid`` have their centre in the region."""
+    inside = np.zeros(grid.shape, bool)
+    corners = grid.to_voxel(box_corners(*region.bounds()))
+    first = np.clip(np.floor(corners.min(axis=0)), 0, grid.shape).astype(int)
+    last = np.clip(np.ceil(corners.max(axis=0)) + 1, 0, grid.shape).astype(int)
+    if np.any(last <= first):
+        return inside
+    block = tuple(slice(a, b) for a, b in zip(first, last, strict=True))
+    if isinstance(region, Mask):
+        shift = np.eye(4)
+        shift[:3, 3] = first
+        part = Volume(inside[block], grid.voxel_to_world @ shift)
+        inside[block] = region.block.resampled(part, order=0).data
+        return inside
+    i, j, k = np.ogrid[block]
+    # A world coordinate that depends on one voxel axis stays one-dimensional until the end.
+    x, y, z = (
+        sum(step * index for step, index in zip(row[:3], (i, j, k), strict=True) if step) + row[3]
+        for row in grid.voxel_to_world[:3]
+    )
+    if isinstance(region, Sphere):
+        cx, cy, cz = region.centre
+        inside[block] = (x - cx) ** 2 + (y - cy) ** 2 + (z - cz) ** 2 <= region.radius**2
+    else:
+        (x0, y0, z0), (x1, y1, z1) = region.low, region.high
+        inside[block] = (x >= x0) & (x <= x1) & ((y >= y0) & (y <= y1)) & ((z >= z0) & (z <= z1))
+    return inside

@@ -1,0 +1,1 @@
+"""Models of the diffusion signal, and their bootstrap."""

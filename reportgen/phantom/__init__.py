@@ -1,0 +1,1 @@
+"""Synthetic scans whose truth is known."""

@@ -1,0 +1,1 @@
+"""Case settings, and the order in which the stages run."""

@@ -1,0 +1,1 @@
+"""Margins, probability maps and fibre confidence."""
