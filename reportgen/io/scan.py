@@ -1,0 +1,198 @@
+"""A diffusion scan in any format, as one clean ``Scan``."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from reportgen.core.arrays import BoolArray, FloatArray
+from reportgen.core.checks import Check
+from reportgen.core.errors import InputError
+from reportgen.core.scan import Gradients, Scan
+from reportgen.core.volume import Volume
+from reportgen.io.axes import format_axes, parse_axes
+from reportgen.io.dicom import dicom_files, open_dicom
+from reportgen.io.files import counted, numbered, require_file, stem
+from reportgen.io.gradient_table import (
+    GradientTable,
+    find_beside,
+    find_fsl_files,
+    read_fsl_table,
+    read_mrtrix_table,
+)
+from reportgen.io.gradients import settle_gradients
+from reportgen.io.images import is_folder, open_image
+from reportgen.io.stored import StoredImage
+
+CLEARLY_WEIGHTED_B = 300.0
+
+
+@dataclass(frozen=True)
+class ScanFiles:
+    """Where a scan is and how to read it. The fields are the case file's ``[scan]`` keys."""
+
+    dwi: Path
+    bval: Path | None = None
+    bvec: Path | None = None
+    grad: Path | None = None
+    series: str | None = None
+    b0_threshold: float = 50.0
+    gradient_axes: str = "x,y,z"
+
+
+@dataclass(frozen=True, eq=False)
+class GradientFrame:
+    """The axes in which a table is stored, where ``gradient_axes`` acts.
+
+    A stored vector ``v`` became the world direction ``to_world @ applied @ v``.
+    """
+
+    to_world: FloatArray
+    applied: FloatArray
+    axes_name: str
+    table_name: str
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedScan(Scan):
+    """A scan that knows the axes in which its gradients were stored."""
+
+    frame: GradientFrame
+
+
+def read_scan(files: ScanFiles) -> tuple[LoadedScan, list[Check]]:
+    """Whatever the headers and tables can show to be wrong is refused before a voxel is read."""
+    change = parse_axes(files.gradient_axes)
+    image = _open(files)
+    table = _read_table(files, image)
+    _require_same_counts(table, image)
+    gradients, kept, checks = settle_gradients(table, files.b0_threshold, change)
+    if format_axes(change) != "x,y,z":
+        message = (
+            f"The directions in {table.vector_name} were changed to ({format_axes(change)}) in "
+            f"{table.axes_name}, as gradient_axes asks."
+        )
+        checks.append(Check("gradient_axes", "note", message))
+    signal, found = _read_signal(image, kept)
+    checks += found + _check_brightness(signal, gradients, kept, image.name, table.bval_name)
+    frame = GradientFrame(table.to_world, change, table.axes_name, table.vector_name)
+    return LoadedScan(signal, gradients, frame), image.checks + checks
+
+
+def scan_sources(files: ScanFiles) -> list[Path]:
+    """The files that ``read_scan`` reads. Those in a DICOM folder may be named for the patient."""
+    if is_folder(files.dwi):
+        return dicom_files(files.dwi) + _table_files(files, in_header=True)
+    image = open_image(files.dwi)
+    return image.sources + _table_files(files, in_header=image.table is not None)
+
+
+def _open(files: ScanFiles) -> StoredImage:
+    for path in filter(None, (files.bval, files.bvec, files.grad)):
+        require_file(path)
+    if is_folder(files.dwi):
+        return open_dicom(files.dwi, diffusion=True, series=files.series)
+    image = open_image(files.dwi)
+    if files.series is not None:
+        raise InputError(f"series chooses within a DICOM folder, but {image.name} is a file.")
+    if image.volumes == 1:
+        raise InputError(
+            f"{image.name} is a 3D image ({image.size_text}), not a diffusion scan.",
+            "Give the 4D series, with one volume for each gradient direction.",
+        )
+    return image
+
+
+def _table_files(files: ScanFiles, in_header: bool) -> list[Path]:
+    """A bval and a bvec, or an MRtrix table, or nothing if the image's own header is used."""
+    if files.grad and (files.bval or files.bvec):
+        raise InputError("The gradients are given twice.", "Give bval and bvec, or grad.")
+    if files.grad:
+        return [files.grad]
+    if files.bval and files.bvec:
+        return [files.bval, files.bvec]
+    named = files.bval or files.bvec
+    if in_header and not named:
+        return []
+    if not named and not find_beside(files.dwi, ".bvec", ".bvecs"):
+        if grad := find_beside(files.dwi, ".b", ".grad"):
+            return [grad]
+    bval, bvec = find_fsl_files(files.dwi)
+    bval, bvec = files.bval or bval, files.bvec or bvec
+    if bval and bvec:
+        return [bval, bvec]
+    name = stem(files.dwi)
+    missing = f"{name}.bvec" if bval else f"{name}.bval" if bvec else f"{name}.bval or {name}.bvec"
+    raise InputError(
+        f"The gradients of {files.dwi.name} are missing: there is no {missing} beside it.",
+        "Name the files with bval and bvec (FSL), or with grad (MRtrix).",
+    )
+
+
+def _read_table(files: ScanFiles, image: StoredImage) -> GradientTable:
+    paths = _table_files(files, in_header=image.table is not None)
+    if image.table and not paths:
+        return image.table()
+    if len(paths) == 1:
+        return read_mrtrix_table(paths[0])
+    return read_fsl_table(paths[0], paths[1], image.voxel_to_world)
+
+
+def _require_same_counts(table: GradientTable, image: StoredImage) -> None:
+    if len(table.bvals) == len(table.vectors) == image.volumes:
+        return
+    held = f"{table.vector_name} has {counted(len(table.vectors), 'direction')}"
+    if table.bval_name != table.vector_name:
+        held += f" and {table.bval_name} has {counted(len(table.bvals), 'b-value')},"
+    advice = "Each volume needs one row. Make sure that the files are from the same series."
+    if len(table.bvals) == len(table.vectors) == image.volumes - 1:
+        advice = "If the scanner added a trace image at the end, remove it or add its row."
+    raise InputError(f"{held} but {image.name} has {image.volumes} volumes.", advice)
+
+
+def _read_signal(image: StoredImage, kept: BoolArray) -> tuple[Volume, list[Check]]:
+    """The kept volumes as float32, with zero for every measurement that cannot be used."""
+    stored = image.read()
+    signal = np.empty((*stored.shape, int(kept.sum())), np.float32)
+    not_finite = negative = zero = 0
+    for row in range(stored.shape[1]):  # A slab at a time stays in the cache while it is turned.
+        with np.errstate(over="ignore"):
+            slab = stored.data[:, row][..., kept].astype(np.float32)
+        broken = ~np.isfinite(slab)
+        slab[broken] = 0
+        not_finite += int(np.count_nonzero(broken))
+        negative += int(np.count_nonzero(slab < 0))
+        # Scanners blank the air round the head, so a zero counts only where the rest has signal.
+        mostly_measured = 2 * np.count_nonzero(slab, axis=-1, keepdims=True) > slab.shape[-1]
+        zero += int(np.count_nonzero((slab == 0) & ~broken & mostly_measured))
+        np.maximum(slab, 0, out=signal[:, row])
+    counts = {"NaN or infinite": not_finite, "negative": negative, "zero": zero}
+    if not any(counts.values()):
+        return stored.with_data(signal), []
+    found = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
+    message = (
+        f"Of the {signal.size:,} measurements in {image.name}, "
+        f"{sum(counts.values()) / signal.size:.2%} were taken as missing ({found})."
+    )
+    return stored.with_data(signal), [Check("signal_values", "note", message)]
+
+
+def _check_brightness(
+    signal: Volume, gradients: Gradients, kept: BoolArray, image_name: str, table_name: str
+) -> list[Check]:
+    """Diffusion weighting only ever darkens, which shows up a table that is out of order."""
+    totals = signal.data.sum(axis=(0, 1)).sum(axis=0, dtype=np.float64)
+    unweighted = totals[~gradients.weighted]
+    if not unweighted.any() or not totals[gradients.weighted].any():
+        kind = "weighted" if unweighted.any() else "unweighted"
+        raise InputError(f"{image_name} has no signal in its {kind} volumes.")
+    bright = (gradients.bvals >= CLEARLY_WEIGHTED_B) & (totals > unweighted.min())
+    if not bright.any():
+        return []
+    numbers = np.flatnonzero(kept)
+    message = (
+        f"{table_name} may not belong to {image_name}, or may be out of order: unweighted "
+        f"{numbered('volume', numbers[~gradients.weighted][[unweighted.argmin()]])} is darker "
+        f"than weighted {numbered('volume', numbers[bright])}."
+    )
+    return [Check("volume_order", "warning", message)]
