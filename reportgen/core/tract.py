@@ -1,0 +1,31 @@
+"""What makes a set of streamlines a named tract."""
+
+from dataclasses import dataclass
+
+from reportgen.core.region import Region
+
+MOST_REGIONS = 30
+"""Include and exclude regions together: each takes one bit of a lookup table."""
+
+
+@dataclass(frozen=True)
+class NamedRegion:
+    """``name`` completes a sentence, such as "the internal capsule" or "include region 2"."""
+
+    name: str
+    region: Region
+
+
+@dataclass(frozen=True)
+class TractDefinition:
+    """Streamlines from ``seed`` that touch every ``include`` region and no ``exclude`` region.
+
+    A streamline ends where it enters a ``stop`` region. ``cut`` says that part of the tract is
+    known to lie outside the field of view.
+    """
+
+    seed: NamedRegion
+    include: tuple[NamedRegion, ...] = ()
+    exclude: tuple[NamedRegion, ...] = ()
+    stop: tuple[NamedRegion, ...] = ()
+    cut: bool = False

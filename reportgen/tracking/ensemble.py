@@ -1,0 +1,55 @@
+"""One tract, tracked from the same seeds in the measured scan and in every replicate."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from reportgen.core.arrays import FloatArray
+from reportgen.core.tract import TractDefinition
+from reportgen.core.volume import Volume
+from reportgen.models.bootstrap import MEASURED
+from reportgen.tracking.gates import Gates, build_gates
+from reportgen.tracking.outcomes import Tracked
+from reportgen.tracking.seeds import seeds_in_region
+from reportgen.tracking.settings import TrackingSettings
+
+_WANTED_STREAMLINES = 200
+_MOST_DOUBLINGS = 4
+_PILOT_REPLICATES = 3
+
+
+class Tracker(Protocol):
+    def track(self, seeds: FloatArray, gates: Gates, replicate: int) -> Tracked:
+        """Track every seed. May be called from several threads at once."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Replicates are made on demand, so that their number costs no memory."""
+
+    tract: TractDefinition
+    tracker: Tracker
+    seeds: FloatArray
+    gates: Gates
+
+    def track(self, replicate: int = MEASURED) -> Tracked:
+        return self.tracker.track(self.seeds, self.gates, replicate)
+
+
+def plan_ensemble(
+    tract: TractDefinition, tracker: Tracker, brain: Volume, settings: TrackingSettings, seed: int
+) -> Ensemble:
+    """Place the seeds. Unless their number was set, double it while few streamlines survive."""
+    gates = build_gates(tract, brain)
+    doublings = 0 if "seeds" in settings.model_fields_set else _MOST_DOUBLINGS
+    for doubling in range(doublings + 1):
+        seeds = seeds_in_region(tract.seed.region, brain, settings.seeds << doubling, seed)
+        ensemble = Ensemble(tract, tracker, seeds, gates)
+        if doubling == doublings or not len(seeds) or _yield(ensemble) >= _WANTED_STREAMLINES:
+            break
+    return ensemble
+
+
+def _yield(ensemble: Ensemble) -> float:
+    return float(np.mean([len(ensemble.track(r).bundle) for r in range(_PILOT_REPLICATES)]))

@@ -1,0 +1,68 @@
+"""A tract's regions as one lookup table of bits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reportgen.core.arrays import IntArray
+from reportgen.core.jit import inline
+from reportgen.core.region import Mask, rasterise
+from reportgen.core.tract import TractDefinition
+from reportgen.core.volume import Volume, world_grid
+
+STOP_BIT = 1
+
+
+class Gates(NamedTuple):
+    """Bit 0 of ``table`` marks stop regions; then come the exclude and the include regions."""
+
+    table: IntArray
+    corner: tuple[np.float32, np.float32, np.float32]
+    cells_per_mm: np.float32
+    excludes: int
+    includes: int
+
+
+def gate_grid(brain: Volume) -> Volume:
+    """Cells of 1 mm along the world axes, or finer for a scan with voxels under 1.25 mm."""
+    spacing = 1.0 / np.ceil(1.25 / brain.voxel_sizes.min() - 1e-3)
+    return world_grid(*Mask(brain).bounds(), spacing)
+
+
+def build_gates(tract: TractDefinition, brain: Volume) -> Gates:
+    grid = gate_grid(brain)
+    table = np.zeros(grid.shape, np.uint32)
+    stops = [(STOP_BIT, named) for named in tract.stop]
+    others = [(2 << i, named) for i, named in enumerate(tract.exclude + tract.include)]
+    for bit, named in stops + others:
+        np.bitwise_or(table, np.uint32(bit), out=table, where=rasterise(named.region, grid))
+    x, y, z = grid.bounds()[0].astype(np.float32)
+    cells_per_mm = np.float32(1 / grid.voxel_sizes[0])
+    return Gates(table, (x, y, z), cells_per_mm, len(tract.exclude), len(tract.include))
+
+
+@inline
+def regions_at(gates: Gates, x: np.float32, y: np.float32, z: np.float32) -> int:
+    # One cell is added and taken off again, so that truncation rounds down at the low edge too.
+    one = np.float32(1)
+    i = np.uint64(np.int64((x - gates.corner[0]) * gates.cells_per_mm + one) - 1)
+    j = np.uint64(np.int64((y - gates.corner[1]) * gates.cells_per_mm + one) - 1)
+    k = np.uint64(np.int64((z - gates.corner[2]) * gates.cells_per_mm + one) - 1)
+    nx, ny, nz = gates.table.shape
+    if i < np.uint64(nx) and j < np.uint64(ny) and k < np.uint64(nz):
+        return np.int64(gates.table[i, j, k])  # type: ignore[return-value]
+    return 0
+
+
+@inline
+def exclude_bits(gates: Gates) -> int:
+    return ((1 << gates.excludes) - 1) << 1
+
+
+@inline
+def regions_cleared(gates: Gates, touched: int) -> int:
+    """How many regions a streamline satisfies before the first that it fails."""
+    for i in range(gates.excludes + gates.includes):
+        if (touched & (2 << i) != 0) == (i < gates.excludes):
+            return i
+    return gates.excludes + gates.includes

@@ -1,0 +1,50 @@
+"""What became of each seed: why its streamline ended, and whether it was accepted."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from reportgen.core.arrays import FloatArray, IntArray
+from reportgen.core.bundle import Bundle
+from reportgen.core.tract import TractDefinition
+
+
+class Stop(IntEnum):
+    """Why one end of a streamline is where it is."""
+
+    NONE = 0
+    LOW_ANISOTROPY = 1
+    SHARP_TURN = 2
+    LEFT_BRAIN = 3
+    LEFT_FIELD_OF_VIEW = 4
+    STOP_REGION = 5
+    EXCLUDE_REGION = 6
+    MAX_LENGTH = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """One tract in one replicate. ``bundle`` holds the accepted streamlines and their ``seed``."""
+
+    bundle: Bundle
+    hurdles: IntArray
+    """(seeds,): how many of ``hurdle_names`` each seed cleared. Clearing all is acceptance."""
+    stops: IntArray
+    """(seeds, 2): a ``Stop`` for each end; ``NONE`` where no streamline started."""
+    ends: FloatArray
+    """(seeds, 2, 3): where each end lies."""
+
+    def stop_counts(self) -> IntArray:
+        """How many ends of accepted streamlines have each ``Stop``."""
+        return np.bincount(self.stops[self.bundle.values["seed"]].ravel(), minlength=len(Stop))
+
+
+def hurdle_names(tract: TractDefinition) -> list[str]:
+    """The ways in which a seed can be lost, in the order in which they are tested."""
+    return [
+        f"could not start in {tract.seed.name}",
+        *(f"entered {region.name}" for region in tract.exclude),
+        *(f"missed {region.name}" for region in tract.include),
+        "were too short",
+    ]

@@ -1,0 +1,89 @@
+"""Runs a stepping kernel over a tract's seeds, and joins the halves into streamlines."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from reportgen.core.arrays import FloatArray, IntArray
+from reportgen.core.bundle import Bundle
+from reportgen.core.jit import kernel
+from reportgen.tracking.engine import Stepping, Trails, new_trails, stepping
+from reportgen.tracking.gates import Gates, regions_cleared
+from reportgen.tracking.outcomes import Tracked
+from reportgen.tracking.settings import TrackingSettings
+
+Follow = Callable[[Any, Stepping, Gates, FloatArray, Trails], None]
+
+_SEEDS_AT_ONCE = 1024
+
+
+class Stepper:
+    """Safe to share between threads: each has its own working memory."""
+
+    def __init__(self, follow: Follow, settings: TrackingSettings) -> None:
+        self._follow = follow
+        self._settings = settings
+        self._own = threading.local()
+
+    def track(self, field: Any, seeds: FloatArray, gates: Gates) -> Tracked:
+        if not hasattr(self._own, "trails"):
+            self._own.trails = new_trails(_SEEDS_AT_ONCE, self._settings)
+        trails, rules = self._own.trails, stepping(self._settings, gates)
+        least_steps = max(1, int(np.ceil(self._settings.min_length_mm / rules.step_mm - 1e-4)))
+        hurdles, counts = np.empty((2, len(seeds)), np.int64)
+        stops, ends = np.empty((len(seeds), 2), np.int64), np.empty((len(seeds), 2, 3), np.float32)
+        points = [np.empty((0, 3), np.float32)]
+        for first in range(0, len(seeds), _SEEDS_AT_ONCE):
+            part = slice(first, first + _SEEDS_AT_ONCE)
+            self._follow(field, rules, gates, seeds[part], trails)
+            _judge(trails, gates, least_steps, hurdles[part], counts[part], stops[part], ends[part])
+            points.append(_join(trails, counts[part]))
+        accepted = np.flatnonzero(counts)
+        offsets = np.concatenate([[0], np.cumsum(counts[accepted])])
+        joined = points[1] if len(points) == 2 else np.concatenate(points)
+        return Tracked(Bundle(joined, offsets, {"seed": accepted}), hurdles, stops, ends)
+
+
+@kernel
+def _judge(
+    trails: Trails,
+    gates: Gates,
+    least_steps: int,
+    hurdles: IntArray,
+    counts: IntArray,
+    stops: IntArray,
+    ends: FloatArray,
+) -> None:
+    """Fill in each seed's outcome. ``counts`` gets its number of points if accepted, else 0."""
+    for seed in range(len(hurdles)):
+        back, forth = 2 * seed, 2 * seed + 1
+        count = trails.counts[back] + trails.counts[forth] - 1
+        hurdles[seed] = counts[seed] = 0
+        for half in range(2):
+            stops[seed, half] = trails.stops[back + half]
+            last = trails.counts[back + half] - 1
+            for axis in range(3):
+                ends[seed, half, axis] = trails.points[back + half, last, axis] if count > 0 else 0
+        if count > 0:
+            cleared = regions_cleared(gates, trails.touched[back] | trails.touched[forth])
+            hurdles[seed] = 1 + cleared
+            if cleared == gates.excludes + gates.includes and count > least_steps:
+                hurdles[seed] += 1
+                counts[seed] = count
+
+
+@kernel
+def _join(trails: Trails, counts: IntArray) -> FloatArray:
+    points = np.empty((counts.sum(), 3), np.float32)
+    row = np.uint64(0)
+    for seed in range(len(counts)):
+        if counts[seed]:
+            back = trails.counts[2 * seed] - 1
+            for i in range(-back, counts[seed] - back):
+                job, index = np.uint64(2 * seed + (i >= 0)), np.uint64(abs(i))
+                for axis in range(3):
+                    points[row, axis] = trails.points[job, index, axis]
+                row += np.uint64(1)
+    return points

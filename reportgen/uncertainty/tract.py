@@ -1,0 +1,144 @@
+"""Everything that an ensemble says about one tract."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from reportgen.core.arrays import FloatArray, IntArray
+from reportgen.core.bundle import Bundle
+from reportgen.core.threads import ordered_map
+from reportgen.core.volume import Volume
+from reportgen.tracking.ensemble import Ensemble
+from reportgen.uncertainty.attrition import Attrition, attrition_of
+from reportgen.uncertainty.margin import Margin, replicate_margin
+from reportgen.uncertainty.surface import Surface
+from reportgen.uncertainty.visits import visited_voxels
+
+Status = Literal["ok", "unreliable", "not_found"]
+
+MOST_MISSING = 0.05
+LEAST_STREAMLINES = 20
+
+SAMPLE_REPLICATES = 50
+SAMPLE_STREAMLINES = 40_000
+"""The sample is the first replicates, from every n-th seed if they would hold more than this."""
+
+
+@dataclass(frozen=True, eq=False)
+class TractEnsemble:
+    measured: Bundle
+    sample: Bundle
+    """A bounded sample of the replicates' streamlines, with their ``replicate`` and ``seed``."""
+    counts: IntArray
+    """The number of streamlines in each replicate."""
+    probability: Volume
+    """The share of replicates that visit each voxel."""
+    margins: dict[str, Margin]
+    """By lesion. Empty if no replicate found the tract."""
+    attrition: Attrition | None = None
+    """None for streamlines that were tracked elsewhere."""
+
+    @property
+    def missing_share(self) -> float:
+        return float(np.mean(self.counts == 0))
+
+    @property
+    def median_streamlines(self) -> float:
+        return float(np.median(self.counts))
+
+    @property
+    def status(self) -> Status:
+        if not self.counts.any():
+            return "not_found"
+        thin = self.median_streamlines < LEAST_STREAMLINES
+        return "unreliable" if thin or self.missing_share > MOST_MISSING else "ok"
+
+    @property
+    def volume_ml(self) -> float:
+        """The mean volume of the voxels that a replicate visits."""
+        return float(self.probability.data.sum(dtype=float)) * self.probability.voxel_volume / 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Yardstick:
+    """What each replicate is measured against."""
+
+    grid: Volume
+    lesions: Mapping[str, Surface]
+    percentile: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Replicate:
+    count: int
+    voxels: IntArray
+    margins: FloatArray
+    sample: Bundle | None
+
+
+def measure_ensemble(
+    ensemble: Ensemble,
+    replicates: int,
+    yardstick: Yardstick,
+    advance: Callable[[], None] = lambda: None,
+) -> TractEnsemble:
+    """Track and measure each replicate, calling ``advance`` after it."""
+    measured = ensemble.track()
+    attrition = attrition_of(ensemble, yardstick.lesions, min(replicates, 10))
+    expected = max(len(measured.bundle), attrition.accepted) * min(replicates, SAMPLE_REPLICATES)
+    stride = max(1, int(np.ceil(expected / SAMPLE_STREAMLINES)))
+
+    def measure(number: int) -> _Replicate:
+        bundle = ensemble.track(number).bundle
+        # A tract that is rarely found needs every replicate to be sure of any sample at all.
+        keep = number < SAMPLE_REPLICATES or attrition.accepted == 0
+        sample = bundle.subset(bundle.values["seed"] % stride == 0) if keep else None
+        return _measure(bundle, number, sample, yardstick)
+
+    result = _gather(measured.bundle, ordered_map(measure, range(replicates)), yardstick, advance)
+    return replace(result, attrition=attrition)
+
+
+def measure_given(bundle: Bundle, yardstick: Yardstick) -> TractEnsemble:
+    """Streamlines tracked elsewhere. Without a ``replicate`` value they are one replicate."""
+    numbers = bundle.values.get("replicate", np.zeros(len(bundle), np.int64))
+    distinct = np.unique(numbers)
+    share = max(1, SAMPLE_STREAMLINES // len(distinct))
+
+    def measure(index: int) -> _Replicate:
+        replicate = bundle.subset(numbers == distinct[index])
+        return _measure(replicate, index, replicate.thinned(share), yardstick)
+
+    replicates = ordered_map(measure, range(len(distinct)))
+    return _gather(bundle.subset(numbers == distinct[0]), replicates, yardstick, lambda: None)
+
+
+def _measure(bundle: Bundle, number: int, sample: Bundle | None, by: Yardstick) -> _Replicate:
+    surfaces = by.lesions.values() if len(bundle) else ()
+    margins = np.array([replicate_margin(bundle, surface, by.percentile) for surface in surfaces])
+    if sample is not None:
+        sample = sample.with_values(replicate=np.full(len(sample), number))
+    return _Replicate(len(bundle), visited_voxels(bundle, by.grid), margins, sample)
+
+
+def _gather(
+    measured: Bundle, replicates: Iterable[_Replicate], by: Yardstick, advance: Callable[[], None]
+) -> TractEnsemble:
+    visits = np.zeros(by.grid.shape, np.float32)
+    counts, found, samples = [], [], []
+    for replicate in replicates:
+        visits.ravel()[replicate.voxels] += 1
+        counts.append(replicate.count)
+        if replicate.count:
+            found.append(replicate.margins)
+        if replicate.sample is not None:
+            samples.append(replicate.sample)
+        advance()
+    margins = {
+        lesion: Margin(*np.array([margins[i] for margins in found]).T)
+        for i, lesion in enumerate(by.lesions if found else ())
+    }
+    probability = by.grid.with_data(visits / np.float32(len(counts)))
+    return TractEnsemble(measured, Bundle.joined(samples), np.array(counts), probability, margins)
