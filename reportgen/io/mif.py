@@ -48,7 +48,7 @@ def open_mif(path: Path) -> StoredImage:
                 values = rescaled(read_values(source, offset, dtype, count), slope, intercept)
         data = values.reshape([sizes[axis] for axis in on_disk], order="F")
         data = data.transpose([on_disk.index(axis) for axis in order])
-        return np.flip(data, [n for n, axis in enumerate(order) if n >= 3 and backwards[axis]])
+        return np.flip(data, tuple(n for n in range(3, len(order)) if backwards[order[n]]))
 
     return StoredImage(
         path.name,

@@ -107,7 +107,7 @@ def _segments(header: Header) -> tuple[Segment, ...]:
     return tuple(
         Segment(
             header[key],
-            int(header.get(f"Segment{found[1]}_Layer", found[1])),
+            int(header.get(f"Segment{found[1]}_Layer") or found[1]),
             int(header.get(f"Segment{found[1]}_LabelValue", 1)),
         )
         for key in header

@@ -3,16 +3,13 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from reportgen.core.arrays import BoolArray, FloatArray
+from reportgen.core.arrays import FloatArray
 from reportgen.core.checks import Check
 from reportgen.core.errors import InputError
-from reportgen.core.scan import Gradients, Scan
-from reportgen.core.volume import Volume
+from reportgen.core.scan import Scan
 from reportgen.io.axes import format_axes, parse_axes
 from reportgen.io.dicom import dicom_files, open_dicom
-from reportgen.io.files import counted, numbered, require_file, stem
+from reportgen.io.files import counted, require_file, stem
 from reportgen.io.gradient_table import (
     GradientTable,
     find_beside,
@@ -22,9 +19,8 @@ from reportgen.io.gradient_table import (
 )
 from reportgen.io.gradients import settle_gradients
 from reportgen.io.images import is_folder, open_image
+from reportgen.io.signal import read_signal
 from reportgen.io.stored import StoredImage
-
-CLEARLY_WEIGHTED_B = 300.0
 
 
 @dataclass(frozen=True)
@@ -73,10 +69,9 @@ def read_scan(files: ScanFiles) -> tuple[LoadedScan, list[Check]]:
             f"{table.axes_name}, as gradient_axes asks."
         )
         checks.append(Check("gradient_axes", "note", message))
-    signal, found = _read_signal(image, kept)
-    checks += found + _check_brightness(signal, gradients, kept, image.name, table.bval_name)
+    signal, found = read_signal(image, gradients, kept, table.bval_name)
     frame = GradientFrame(table.to_world, change, table.axes_name, table.vector_name)
-    return LoadedScan(signal, gradients, frame), image.checks + checks
+    return LoadedScan(signal, gradients, frame), image.checks + checks + found
 
 
 def scan_sources(files: ScanFiles) -> list[Path]:
@@ -114,9 +109,9 @@ def _table_files(files: ScanFiles, in_header: bool) -> list[Path]:
     named = files.bval or files.bvec
     if in_header and not named:
         return []
-    if not named and not find_beside(files.dwi, ".bvec", ".bvecs"):
-        if grad := find_beside(files.dwi, ".b", ".grad"):
-            return [grad]
+    grad = find_beside(files.dwi, ".b", ".grad")
+    if grad and not named and not find_beside(files.dwi, ".bvec", ".bvecs"):
+        return [grad]
     bval, bvec = find_fsl_files(files.dwi)
     bval, bvec = files.bval or bval, files.bvec or bvec
     if bval and bvec:
@@ -148,51 +143,3 @@ def _require_same_counts(table: GradientTable, image: StoredImage) -> None:
     if len(table.bvals) == len(table.vectors) == image.volumes - 1:
         advice = "If the scanner added a trace image at the end, remove it or add its row."
     raise InputError(f"{held} but {image.name} has {image.volumes} volumes.", advice)
-
-
-def _read_signal(image: StoredImage, kept: BoolArray) -> tuple[Volume, list[Check]]:
-    """The kept volumes as float32, with zero for every measurement that cannot be used."""
-    stored = image.read()
-    signal = np.empty((*stored.shape, int(kept.sum())), np.float32)
-    not_finite = negative = zero = 0
-    for row in range(stored.shape[1]):  # A slab at a time stays in the cache while it is turned.
-        with np.errstate(over="ignore"):
-            slab = stored.data[:, row][..., kept].astype(np.float32)
-        broken = ~np.isfinite(slab)
-        slab[broken] = 0
-        not_finite += int(np.count_nonzero(broken))
-        negative += int(np.count_nonzero(slab < 0))
-        # Scanners blank the air round the head, so a zero counts only where the rest has signal.
-        mostly_measured = 2 * np.count_nonzero(slab, axis=-1, keepdims=True) > slab.shape[-1]
-        zero += int(np.count_nonzero((slab == 0) & ~broken & mostly_measured))
-        np.maximum(slab, 0, out=signal[:, row])
-    counts = {"NaN or infinite": not_finite, "negative": negative, "zero": zero}
-    if not any(counts.values()):
-        return stored.with_data(signal), []
-    found = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
-    message = (
-        f"Of the {signal.size:,} measurements in {image.name}, "
-        f"{sum(counts.values()) / signal.size:.2%} were taken as missing ({found})."
-    )
-    return stored.with_data(signal), [Check("signal_values", "note", message)]
-
-
-def _check_brightness(
-    signal: Volume, gradients: Gradients, kept: BoolArray, image_name: str, table_name: str
-) -> list[Check]:
-    """Diffusion weighting only ever darkens, which shows up a table that is out of order."""
-    totals = signal.data.sum(axis=(0, 1)).sum(axis=0, dtype=np.float64)
-    unweighted = totals[~gradients.weighted]
-    if not unweighted.any() or not totals[gradients.weighted].any():
-        kind = "weighted" if unweighted.any() else "unweighted"
-        raise InputError(f"{image_name} has no signal in its {kind} volumes.")
-    bright = (gradients.bvals >= CLEARLY_WEIGHTED_B) & (totals > unweighted.min())
-    if not bright.any():
-        return []
-    numbers = np.flatnonzero(kept)
-    message = (
-        f"{table_name} may not belong to {image_name}, or may be out of order: unweighted "
-        f"{numbered('volume', numbers[~gradients.weighted][[unweighted.argmin()]])} is darker "
-        f"than weighted {numbered('volume', numbers[bright])}."
-    )
-    return [Check("volume_order", "warning", message)]

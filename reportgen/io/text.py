@@ -22,9 +22,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # What another code page looks like when it is read as Windows-1252.
-_NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f]{4}|[^\x00-\x7fÀ-ÿŒœ\xa0°²³µ±§«»·€–—‘’‚“”„…•]|Ã[^\x00-\x7f]"
-)
+_NOT_WESTERN = re.compile(r"[^\0-~]{4}|[^\0-~À-ÿŒœŠšŽž\xa0°²³µ±§«»·€–—‘’“”„…•]|Ã[^\0-~]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _ESCAPED_PATH = re.compile(
     r"^[A-Za-z]:[\b\t\n\f\r]|[\b\f]|[\t\n\r]\S*\.(gz|nii|nrrd|nhdr|mif|mgz|bvals?|bvecs?|tck|trk)$"
