@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from reportgen.core.arrays import FloatArray, IntArray
+from reportgen.anatomy.motion import Motion
+from reportgen.core.arrays import Array, FloatArray, IntArray, transform
 from reportgen.core.checks import Check
 from reportgen.core.scan import Scan
 from reportgen.core.volume import Volume
@@ -18,7 +19,8 @@ SMALLEST_SLICE = 0.35
 MOST_SCATTER = 0.04
 """A slice is judged only if its brightness is predicted this well in half of the volumes."""
 RIM_MM = 4.0
-FEWEST_VOXELS = 200
+MOST_POINTS = 40_000
+FEWEST_POINTS = 150
 FEWEST_VOLUMES = 3
 
 
@@ -43,54 +45,68 @@ class Dropout:
         return np.sum(self.loss > DROPOUT_LOSS, axis=1)
 
 
-def measure_dropout(scan: Scan, brain: Volume) -> Dropout:
+def measure_dropout(scan: Scan, brain: Volume, motion: Motion | None) -> Dropout:
     """Headers seldom say across which axis the slices were taken, so the worst axis is kept."""
-    # The brain's rim moves in and out of the mask with the head.
-    core = ndimage.minimum_filter(
-        brain.data, 2 * np.rint(RIM_MM / brain.voxel_sizes).astype(int) + 1
-    )
-    brain = brain.with_data(core) if core.any() else brain
-    sums = [np.zeros((size, len(scan.gradients))) for size in brain.shape]
-    for index, (plane, inside) in enumerate(zip(scan.signal.data, brain.data, strict=True)):
-        masked = plane * inside[..., None]
-        sums[1] += (rows := masked.sum(axis=1))
-        sums[2] += masked.sum(axis=0)
-        sums[0][index] = rows.sum(axis=0)
-    found = [Dropout(_loss(scan, brain, sums[axis], axis), axis) for axis in (2, 1, 0)]
+    gradients = scan.gradients
+    poses = motion.poses if motion else np.tile(np.eye(4), (len(gradients), 1, 1))
+    points = _inner_points(brain)
+    losses = [np.full((len(gradients), size), np.nan) for size in brain.shape]
+    for volumes in (np.flatnonzero(~gradients.weighted), *gradients.shells().values()):
+        if len(volumes) < FEWEST_VOLUMES:
+            continue
+        # Following the head keeps a move from passing for a loss of signal.
+        moves = brain.world_to_voxel @ poses[volumes]
+        voxels = np.array([np.rint(transform(move, points)).T for move in moves], np.int16)
+        last = np.array(brain.shape, np.int16)[:, None] - 1
+        seen = np.all((voxels >= 0) & (voxels <= last), axis=1)
+        np.clip(voxels, 0, last, out=voxels)
+        values = scan.signal.data[(*voxels.swapaxes(0, 1), volumes[:, None])]
+        typical = np.median(values, axis=0)
+        for axis, loss in enumerate(losses):
+            measured, usual, areas = (
+                _slice_sums(voxels[:, axis], summed * seen, loss.shape[1])
+                for summed in (values, typical, 1)
+            )
+            large = (areas >= max(SMALLEST_SLICE * areas.max(), FEWEST_POINTS)) & (usual > 0)
+            relative = np.where(large, measured / np.where(large, usual, 1), np.nan)
+            loss[volumes] = _loss(relative, gradients.directions[volumes]).T
+    found = [Dropout(losses[axis], axis) for axis in (2, 1, 0)]
     return max(found, key=lambda dropout: np.nansum(np.maximum(dropout.worst_loss, 0) ** 4))
 
 
-def _loss(scan: Scan, brain: Volume, sums: FloatArray, axis: int) -> FloatArray:
-    areas = brain.data.sum(axis=tuple({0, 1, 2} - {axis}))
-    large = areas >= max(SMALLEST_SLICE * areas.max(), FEWEST_VOXELS)
-    loss = np.full(sums.T.shape, np.nan)
-    gradients = scan.gradients
-    for volumes in (np.flatnonzero(~gradients.weighted), *gradients.shells().values()):
-        typical = np.median(sums[:, volumes], axis=1)
-        slices = np.flatnonzero(large & (typical > 0))
-        if len(volumes) >= FEWEST_VOLUMES:
-            relative = sums[np.ix_(slices, volumes)] / typical[slices, None]
-            lacking = 1 - relative / _expected(relative, gradients.directions[volumes])
-            judged = np.median(np.abs(lacking), axis=1) <= MOST_SCATTER
-            loss[np.ix_(volumes, slices[judged])] = lacking[judged].T
-    return loss
+def _inner_points(brain: Volume) -> FloatArray:
+    """A sample of the brain without its rim, where a small shift changes the signal most."""
+    reach = np.rint(RIM_MM / brain.voxel_sizes).astype(int)
+    core = ndimage.minimum_filter(brain.data, 2 * reach + 1)
+    voxels = np.argwhere(core if core.any() else brain.data)
+    chosen = np.random.default_rng(0).permutation(len(voxels))[:MOST_POINTS]
+    return brain.to_world(voxels[np.sort(chosen)])
 
 
-def _expected(relative: FloatArray, directions: FloatArray) -> FloatArray:
-    """A robust fit of each slice's brightness (slices, volumes) as a quadratic in direction.
+def _slice_sums(slices: IntArray, values: Array, count: int) -> FloatArray:
+    """Each volume's ``values`` (volumes, points) summed by slice, as (slices, volumes)."""
+    return np.transpose([np.bincount(s, v, count) for s, v in zip(slices, values, strict=True)])
+
+
+def _loss(relative: FloatArray, directions: FloatArray) -> FloatArray:
+    """How far each slice's brightness (slices, volumes) is under a robust quadratic in direction.
 
     A slice through the corpus callosum is rightly darker when the gradient runs along it.
     """
+    known = np.isfinite(relative)
+    values = np.nan_to_num(relative)
     outer = directions[:, :, None] * directions[:, None, :] - np.eye(3) / 3
     design = np.column_stack([np.ones(len(directions)), outer.reshape(-1, 9)])
     ridge = np.diag([1e-6] + [0.1] * 9)
-    expected = np.ones_like(relative)
+    expected = np.ones_like(values)
     for _ in range(6):
-        weights = 1 / (1 + ((relative - expected) / 0.08) ** 2) ** 2
+        weights = known / (1 + ((values - expected) / 0.08) ** 2) ** 2
         weighted = weights[:, None, :] * design.T
-        fitted = np.linalg.solve(weighted @ design + ridge, weighted @ relative[..., None])
+        fitted = np.linalg.solve(weighted @ design + ridge, weighted @ values[..., None])
         expected = fitted[..., 0] @ design.T
-    return np.maximum(expected, 0.1)
+    loss = 1 - relative / np.maximum(expected, 0.1)
+    predictable = np.mean(np.abs(loss) <= MOST_SCATTER, axis=1, keepdims=True) >= 0.5
+    return np.where(predictable, loss, np.nan)
 
 
 def check_dropout(dropout: Dropout) -> Check:

@@ -50,7 +50,8 @@ def _resample(image: FloatArray, spline: FloatArray, m: FloatArray, result: Floa
         z = m[2, 0] * i + m[2, 1] * j + m[2, 2] * k + m[2, 3]
         if not (-0.5 < x < nx - 0.5 and -0.5 < y < ny - 0.5 and -0.5 < z < nz - 0.5):
             continue
-        if nearest := image[int(x + 0.5), int(y + 0.5), int(z + 0.5)]:
+        nearest = image[int(x + 0.5), int(y + 0.5), int(z + 0.5)]
+        if nearest > 0:
             # Beside a bright edge a spline swings towards zero, which a fit of ln S would feel.
             result[i, j, k] = max(_spline_at(spline, x + _PAD, y + _PAD, z + _PAD), nearest / 4)
 

@@ -51,7 +51,8 @@ def measure_noise(fit: TensorFit, used: BoolArray) -> Noise | None:
     freedom = 1 - fit.leverages[voxels]
     typical = 1.4826 * np.sqrt(np.median(squares / np.maximum(freedom, 1e-3), axis=0))
     misfit = np.full(len(used), np.nan)
-    misfit[used] = np.where(np.median(freedom, axis=0) > 0.05, typical / sigma, np.nan)
+    tested = (np.median(freedom, axis=0) > 0.05) & (np.median(fit.weights[voxels], axis=0) > 0)
+    misfit[used] = np.where(tested, typical / sigma, np.nan)
     return Noise(1 / sigma, misfit)
 
 

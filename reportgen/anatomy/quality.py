@@ -40,7 +40,7 @@ def assess_scan(
     ``frame`` is that of the scan that ``read_scan`` returned.
     """
     motion = measure_motion(scan, brain)
-    dropout = measure_dropout(scan, brain)
+    dropout = measure_dropout(scan, brain, motion)
     if motion_correction and motion:
         scan = correct_motion(scan, motion)
     fit = fit_tensors(scan, brain)

@@ -28,7 +28,7 @@ _ADVICE = "Export the series again, or convert it yourself and give the NIfTI fi
 _DAMAGE = re.compile(
     r"missing images|interslice distance varies|not large enough|incomplete|corrupt|"
     r"instance number .* not sequential|unable to determine slice direction|"
-    r"unable to determine spatial orientation",
+    r"unable to determine spatial orientation|number of slices not specified",
     re.IGNORECASE,
 )
 
@@ -100,7 +100,7 @@ def _convert(folder: Path, scratch: Path) -> bool:
         )
     said = (done.stdout + done.stderr).replace(command[-1], "")
     if not any(scratch.glob("*.nii")):
-        cause = re.search(r"Error: *(.*)", said)
+        cause = re.search(r"Error: *(.*)", said) or re.search(r"Warning: *(.*)", said)
         raise InputError(
             f"The DICOM images in {folder} cannot be converted: "
             f"{cause[1].strip() if cause else f'dcm2niix ended with code {done.returncode}'}.",

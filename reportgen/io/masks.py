@@ -14,10 +14,10 @@ from reportgen.io.images import open_image
 from reportgen.io.stored import Segment, StoredImage
 
 MAX_MERGED_LABELS = 16
+FEWEST_GRADES = 80
 ROUNDING = 1e-3
 """How far a stored label may be from a whole number."""
 
-_FULL_SCALES = (1, 100, 255)
 _LABEL_ADVICE = 'Choose one with { file = "...", label = ... }.'
 
 
@@ -104,16 +104,13 @@ def _foreground(data: Array, name: str) -> tuple[BoolArray, list[Check]]:
             return marked, []
         if len(labels) <= MAX_MERGED_LABELS:
             return marked, [_merged(name, "labels", [str(label) for label in labels])]
-    # A mask that was smoothed or resampled may overshoot its scale, or fall short of it.
-    top = values[-1]
-    scales = [s for s in _FULL_SCALES if top <= 1.25 * s and (s == 1 or top >= 0.9 * s)]
-    if not scales or (marked.all() and values[0] > scales[0] / 2):
+    top, scale = values[-1], _full_scale(values)
+    if scale is None:
         raise InputError(
             f"{name} is not a mask: it holds {counted(len(values), 'value')} up to {top:g}.",
-            f"Give a binary image or probabilities. For a label map: {_LABEL_ADVICE.lower()}",
+            f"Give a binary image or probabilities. If it holds labels, {_LABEL_ADVICE.lower()}",
         )
-    level = scales[0] / 2
-    if top < level:
+    if top < (level := scale / 2):
         raise InputError(
             f"{name} is empty at the threshold of {level:g}: its highest value is {top:.3g}.",
             "Threshold it yourself, and give the binary mask.",
@@ -123,7 +120,17 @@ def _foreground(data: Array, name: str) -> tuple[BoolArray, list[Check]]:
         f"{name} holds graded values up to {top:.3g}. The region is the "
         f"{counted(int(inside.sum()), 'voxel')} at or above a threshold of {level:g}."
     )
-    return inside, [Check("mask_threshold", "note", message)]
+    # Values up to 255 could also be an anatomical image that was given by mistake.
+    return inside, [Check("mask_threshold", "note" if scale == 1 else "warning", message)]
+
+
+def _full_scale(values: Array) -> int | None:
+    """What stands for certainty among sorted graded ``values``. Resampling may overshoot it."""
+    if values[-1] <= 1.25:
+        return 1
+    # FreeSurfer's labels also end at 255, but leave most numbers unused.
+    graded = not _whole(values) or len(values) >= FEWEST_GRADES
+    return 255 if graded and 0.9 * 255 <= values[-1] <= 1.25 * 255 else None
 
 
 def _merged(name: str, parts: str, which: list[str]) -> Check:

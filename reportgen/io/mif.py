@@ -12,9 +12,9 @@ import numpy as np
 from reportgen.core.arrays import Array, FloatArray
 from reportgen.core.errors import InputError
 from reportgen.io.axes import reordered
-from reportgen.io.files import open_binary, reading, require_file
+from reportgen.io.files import open_binary, reading
 from reportgen.io.gradient_table import GradientTable, world_table
-from reportgen.io.stored import StoredImage, read_values, rescaled
+from reportgen.io.stored import StoredImage, detached_file, read_values, rescaled
 
 Header = dict[str, list[str]]
 
@@ -91,9 +91,7 @@ def _data_file(header: Header, path: Path) -> tuple[Path, int]:
     name, offset = header["file"][0], 0
     if found := re.fullmatch(r"(.+?)\s+(\d+)", name):
         name, offset = found[1], int(found[2])
-    source = path if name == "." else path.parent / name
-    require_file(source)
-    return source, offset
+    return path if name == "." else detached_file(path, name), offset
 
 
 def _dtype(word: str, name: str) -> np.dtype[Any]:

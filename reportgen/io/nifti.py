@@ -33,7 +33,10 @@ def open_mgh(path: Path) -> StoredImage:
     with reading(path, "MGH"), open_binary(path) as file:
         mgh = nib.freesurfer.mghformat
         block = file.read(mgh.DATA_OFFSET)
-        if not np.frombuffer(block, mgh.header_dtype, 1)["goodRASFlag"][0]:
+        (fields,) = np.frombuffer(block, mgh.header_dtype, 1)
+        if fields["version"] != 1:
+            raise ValueError("it does not begin with an MGH header")
+        if not fields["goodRASFlag"]:
             raise _unplaced(path.name, "its header has no RAS transform")
         header = mgh.MGHHeader(block[: mgh.header_dtype.itemsize])
         return _stored(path, "MGH", header, mgh.DATA_OFFSET, header.get_affine(), [])

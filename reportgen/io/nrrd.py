@@ -11,9 +11,9 @@ import numpy as np
 from reportgen.core.arrays import Array, FloatArray
 from reportgen.core.errors import InputError
 from reportgen.io.axes import LPS_TO_RAS
-from reportgen.io.files import reading, require_file
+from reportgen.io.files import reading
 from reportgen.io.gradient_table import GradientTable
-from reportgen.io.stored import MAX_VOLUMES, Segment, StoredImage
+from reportgen.io.stored import MAX_VOLUMES, Segment, StoredImage, detached_file
 
 Header = dict[str, Any]
 
@@ -33,8 +33,7 @@ def open_nrrd(path: Path) -> StoredImage:
         columns = [*(steps[axis] for axis in spatial), header["space origin"]]
         voxel_to_world[:3] = to_ras @ np.transpose(columns)
         detached = header.get("data file", header.get("datafile"))
-        sources = [path, path.parent / detached] if detached else [path]
-        require_file(sources[-1])
+        sources = [path, detached_file(path, detached)] if detached else [path]
 
         def load() -> Array:
             with reading(sources[-1], "NRRD data"), path.open("rb") as file:

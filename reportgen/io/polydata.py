@@ -59,7 +59,9 @@ def _complaints_raised() -> Iterator[None]:
         window.SetGlobalWarningDisplay(shown)
         vtkLogger.SetStderrVerbosity(verbosity)
         vtkOutputWindow.SetInstance(previous)
-    if said := window.GetOutput().strip():
+    said = window.GetOutput().strip()
+    # A file without points is only empty, unless there is a second complaint.
+    if said and not (said.endswith("No points read!") and "\n\n" not in said):
         complaint = said.splitlines()[:2][-1]
         raise ValueError(re.sub(r"^\w+ \(\w+\): ", "", complaint))
 

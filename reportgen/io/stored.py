@@ -99,6 +99,16 @@ class StoredImage:
             raise InputError(f"The voxel axes of {self.name} are far from right angles.", advice)
 
 
+def detached_file(header: Path, name: str) -> Path:
+    """The file in which a header says that its voxels are."""
+    if not (path := header.parent / name).is_file():
+        raise InputError(
+            f"{header.name} keeps its voxels in {name!r}, which is missing.",
+            "Copy both files into one folder, under their own names.",
+        )
+    return path
+
+
 def read_values(path: Path, offset: int, dtype: np.dtype[Any], count: int) -> Array:
     """``count`` values from byte ``offset`` of a plain or gzipped file."""
     values = np.empty(count, dtype)

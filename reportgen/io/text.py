@@ -24,6 +24,8 @@ _MARKS = {
 # What another code page looks like when it is read as Windows-1252.
 _NOT_WESTERN = re.compile(r"[^\0-~]{4}|[^\0-~À-ÿŒœŠšŽž\xa0°²³µ±§«»·€–—‘’“”„…•]|Ã[^\0-~]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_END = "\x01"
+"""Put after a CSV file's last line, where only an open quote can draw it into a cell."""
 _ESCAPED_PATH = re.compile(
     r"^[A-Za-z]:[\b\t\n\f\r]|[\b\f]|[\t\n\r]\S*\.(gz|nii|nrrd|nhdr|mif|mgz|bvals?|bvecs?|tck|trk)$"
 )
@@ -136,10 +138,12 @@ def _column_name(cell: str) -> str:
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=delimiter, skipinitialspace=True)
+    line = 1
     for row in reader:
-        if any(cells := [cell.strip() for cell in row]):
-            yield reader.line_num, cells
+        if any(cells := [cell.strip() for cell in row]) and cells not in ([_END], ["```"]):
+            yield line, cells
+        line = reader.line_num + 1
 
 
 def _records(
@@ -154,8 +158,8 @@ def _records(
                 f"{name}, line {line}: {len(cells)} cells under {len(columns)} column names.",
                 "Put a cell that holds the separator in double quotes.",
             )
-        if any("\n" in cell for cell in cells) and len(cells) < len(columns):
-            raise InputError(f"{name}, line {line}: a quote above this line is never closed.")
+        if cells[-1].endswith(_END):
+            raise InputError(f"{name}, line {line}: a quote is never closed.")
         padded = cells + [""] * len(columns)
         records.append({key: cell for key, cell in zip(columns, padded, strict=False) if key})
     return records

@@ -82,6 +82,9 @@ def _read_trk(path: Path) -> tuple[Bundle, list[Check]]:
     with open_binary(path) as file, warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         promised = int(nib.streamlines.TrkFile._read_header(file)["nb_streamlines"])
+        file.seek(nib.streamlines.TrkFile.HEADER_SIZE)
+        if not promised and not file.read(1):
+            return Bundle.from_lines([]), []
         file.seek(0)
         trk = nib.streamlines.TrkFile.load(file)
     if len(trk.streamlines) < promised:
