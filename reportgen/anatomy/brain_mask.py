@@ -43,7 +43,9 @@ def brain_mask(scan: Scan) -> Volume:
     rough = _thick_part(weighted >= floor + 0.45 * (level - floor), sizes, smallest=1)
 
     tissue = weighted - floor >= 0.45 * (_local_mean(weighted, rough, sizes) - floor)
-    fluid = b0 > 1.2 * _local_mean(b0, rough, sizes)
+    usual_b0 = _local_mean(b0, rough, sizes)
+    tissue &= b0 > 0.35 * usual_b0  # fat hardly diffuses, so it is bright only when weighted
+    fluid = b0 > 1.2 * usual_b0
     brain = _thick_part(tissue | fluid, sizes, SMALLEST_PIECE)
     closed = _eroded(_dilated(brain, CLEFT_MM, sizes), CLEFT_MM, sizes)
     return scan.signal.with_data(_filled(closed))
