@@ -14,13 +14,12 @@ from reportgen.io.files import counted, numbered
 
 DROPOUT_LOSS = 0.2
 """A slice has dropped out if it lacks this share of its expected signal."""
-SMALLEST_SLICE = 0.35
-"""Slices with less brain than this share of the largest change too much when the head moves."""
+SMALLEST_SLICE_MM2 = 4000.0
+"""In less brain than this, one tract or artefact can darken a whole slice."""
 MOST_SCATTER = 0.04
 """A slice is judged only if its brightness is predicted this well in half of the volumes."""
 RIM_MM = 4.0
 MOST_POINTS = 40_000
-FEWEST_POINTS = 150
 FEWEST_VOLUMES = 3
 
 
@@ -49,7 +48,7 @@ def measure_dropout(scan: Scan, brain: Volume, motion: Motion | None) -> Dropout
     """Headers seldom say across which axis the slices were taken, so the worst axis is kept."""
     gradients = scan.gradients
     poses = motion.poses if motion else np.tile(np.eye(4), (len(gradients), 1, 1))
-    points = _inner_points(brain)
+    points, point_mm3 = _inner_points(brain)
     losses = [np.full((len(gradients), size), np.nan) for size in brain.shape]
     for volumes in (np.flatnonzero(~gradients.weighted), *gradients.shells().values()):
         if len(volumes) < FEWEST_VOLUMES:
@@ -63,24 +62,28 @@ def measure_dropout(scan: Scan, brain: Volume, motion: Motion | None) -> Dropout
         values = scan.signal.data[(*voxels.swapaxes(0, 1), volumes[:, None])]
         typical = np.median(values, axis=0)
         for axis, loss in enumerate(losses):
-            measured, usual, areas = (
+            measured, usual, counts = (
                 _slice_sums(voxels[:, axis], summed * seen, loss.shape[1])
                 for summed in (values, typical, 1)
             )
-            large = (areas >= max(SMALLEST_SLICE * areas.max(), FEWEST_POINTS)) & (usual > 0)
+            areas = counts * point_mm3 / brain.voxel_sizes[axis]
+            large = (areas >= SMALLEST_SLICE_MM2) & (usual > 0)
             relative = np.where(large, measured / np.where(large, usual, 1), np.nan)
             loss[volumes] = _loss(relative, gradients.directions[volumes]).T
     found = [Dropout(losses[axis], axis) for axis in (2, 1, 0)]
     return max(found, key=lambda dropout: np.nansum(np.maximum(dropout.worst_loss, 0) ** 4))
 
 
-def _inner_points(brain: Volume) -> FloatArray:
-    """A sample of the brain without its rim, where a small shift changes the signal most."""
+def _inner_points(brain: Volume) -> tuple[FloatArray, float]:
+    """A sample of the brain, and the mm³ that each point stands for.
+
+    The rim is left out, since a small shift changes the signal most there.
+    """
     reach = np.rint(RIM_MM / brain.voxel_sizes).astype(int)
     core = ndimage.minimum_filter(brain.data, 2 * reach + 1)
     voxels = np.argwhere(core if core.any() else brain.data)
     chosen = np.random.default_rng(0).permutation(len(voxels))[:MOST_POINTS]
-    return brain.to_world(voxels[np.sort(chosen)])
+    return brain.to_world(voxels[np.sort(chosen)]), brain.voxel_volume * len(voxels) / len(chosen)
 
 
 def _slice_sums(slices: IntArray, values: Array, count: int) -> FloatArray:
@@ -111,7 +114,9 @@ def _loss(relative: FloatArray, directions: FloatArray) -> FloatArray:
 
 def check_dropout(dropout: Dropout) -> Check:
     if np.isnan(dropout.loss).all():
-        message = "Dropout was not measured: the volumes are too few or too unlike to compare."
+        message = (
+            "Dropout was not measured: the slices are too small, or the volumes too few or unlike."
+        )
         return Check("slice_dropout", "note", message)
     worst = max(float(np.nanmax(dropout.loss)), 0)
     if not (count := int(dropout.dropped_slices.sum())):
