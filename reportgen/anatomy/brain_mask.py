@@ -62,8 +62,8 @@ def _local_mean(image: FloatArray, mask: BoolArray, sizes: FloatArray) -> FloatA
 
 def _thick_part(mask: BoolArray, sizes: FloatArray, smallest: float) -> BoolArray:
     """``mask`` without small pieces and what hangs on by a thin bridge, unless all is thin."""
-    pieces, count = ndimage.label(_eroded(_filled(mask), BRIDGE_MM, sizes))
-    if count == 0:
+    pieces, count = ndimage.label(_eroded(mask, BRIDGE_MM, sizes))
+    if count == 0 or np.min(mask.shape * sizes) < 2 * BRIDGE_MM:
         return mask
     voxels = np.bincount(pieces.ravel())
     voxels[0] = 0

@@ -166,7 +166,7 @@ class _Reader:
             if np.any(high < _MNI_LOW) or np.any(low > _MNI_HIGH):
                 raise InputError(
                     f"{where} lies outside the MNI152 brain.",
-                    "A protocol's regions are in MNI millimetres, not in voxels or the scan's space.",
+                    "A protocol's regions are in MNI mm, not in voxels or the scan's space.",
                 )
         name = entry.get("name", f"{role} region {number}")
         return Landmark(name, tuple(parts), entry.get("optional", False))

@@ -24,7 +24,7 @@ from reportgen.core.scan import Scan
 from reportgen.core.volume import Volume
 from reportgen.io.template import read_template
 
-GOOD_SCORE = 0.6
+GOOD_SCORE = 0.66
 PLAUSIBLE_SIZES = 0.65, 1.2
 """The least and greatest length of a brain along any axis, as a share of the template's."""
 
@@ -114,7 +114,7 @@ def _away_from(lesions: Sequence[Region], grid: Volume) -> FloatArray:
 
 
 def _tissues(scan: Scan, fa: Volume, brain: Volume, trusted: FloatArray) -> list[FloatArray]:
-    """The scan's white matter, fluid and brain from 0 to 1, scaled to suit any b-value and noise."""
+    """The scan's white matter, fluid and brain from 0 to 1, scaled to suit any b-value."""
     healthy = brain.data & trusted
     low, high = np.quantile(fa.data[healthy], [0.3, 0.85])
     white = np.clip((fa.data - low) / (high - low + 1e-6), 0, 1)
@@ -174,7 +174,7 @@ def _mismatch(tissues: FloatArray, weights: FloatArray, blur_mm: float) -> Misma
 def _fit_affine(images: list[Volume], centre: FloatArray) -> FloatArray:
     tilts = [np.zeros(3), *(0.5 * np.eye(3)), *(-0.5 * np.eye(3))]
     poses = [np.r_[TEMPLATE_CENTRE, tilt, USUAL_STRETCH] for tilt in tilts]
-    poses += [np.r_[TEMPLATE_CENTRE + (0, 0, z), tilts[0], USUAL_STRETCH] for z in (-25, 25)]
+    poses += [np.r_[np.add(TEMPLATE_CENTRE, (0, 0, z)), tilts[0], USUAL_STRETCH] for z in (-25, 25)]
     for blur, spacing, steps, stiffness in ((6, 11, 16, 3.0), (4, 7, 12, 0.3), (2.5, 5, 14, 0.05)):
         level, weights = _level(images, blur, spacing)
         used = weights > 0

@@ -122,7 +122,7 @@ def _predictors(channels: FloatArray) -> FloatArray:
 
 
 def _unexplained(image: Volume, predictors: FloatArray) -> Mismatch:
-    """Residuals whose squares sum to 1/R² - 1, for the regression of the image on the predictors."""
+    """Residuals whose squares sum to 1/R² - 1, for the image's regression on the predictors."""
 
     def compare(points: FloatArray) -> tuple[FloatArray, FloatArray]:
         voxels = image.to_voxel(points)

@@ -1,0 +1,141 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from reportgen.anatomy.placement import place_protocol
+from reportgen.anatomy.protocol import BUILT_IN_TRACTS, built_in_protocol, read_protocol
+from reportgen.anatomy.registration import Registration
+from reportgen.core.errors import InputError
+from reportgen.core.region import Box, Sphere, rasterise
+from reportgen.core.volume import Volume, world_grid
+from reportgen.io.images import write_nifti
+
+SHIFT = np.array([100.0, 0, 0])
+
+
+def field_of_view(lowest_z=-72, leftmost_x=-80):
+    """The template's own head, scanned 100 mm to the right."""
+    grid = world_grid(SHIFT + np.array([leftmost_x, -110, lowest_z]), SHIFT + 84, 4)
+    affine = np.eye(4)
+    affine[:3, 3] = -SHIFT
+    brain = grid.with_data(np.ones(grid.shape, bool))
+    return Registration(affine, grid.with_data(np.zeros((*grid.shape, 3))), brain, brain, 1.0)
+
+
+def written(tmp_path, text):
+    (tmp_path / "mine.toml").write_text(text)
+    return tmp_path / "mine.toml"
+
+
+def write_box(path, low, high):
+    grid = world_grid(np.full(3, -40), np.full(3, 40), 1)
+    write_nifti(Volume(rasterise(Box(low, high), grid), grid.voxel_to_world), path)
+
+
+@pytest.mark.parametrize("name", BUILT_IN_TRACTS)
+def test_a_built_in_tract_is_seeded_on_the_side_that_it_names(name):
+    protocol, side = built_in_protocol(name), name.split("_")[1]
+    assert protocol.title.lower().startswith(side)
+    for mark in protocol.seeds + protocol.include:
+        assert all((part.centroid()[0] < 0) == (side == "left") for part in mark.parts)
+
+
+def test_an_unknown_tract_suggests_the_nearest():
+    with pytest.raises(InputError, match="Did you mean 'cst_left'"):
+        built_in_protocol("cst-left")
+
+
+def test_a_users_shapes_are_carried_into_the_scan(tmp_path):
+    text = "seed = { sphere = [-20, -10, 20, 8] }\ninclude = [{ box = [-30, -10, 0, 4, 0, 20] }]"
+    tract, checks = place_protocol(read_protocol(written(tmp_path, text)), field_of_view())
+    assert tract.seed.region.centroid() == approx([80, -10, 20])
+    assert tract.include[0].region.volume_mm3() == approx(20 * 4 * 20)
+    assert not checks and not tract.cut
+
+
+def test_an_xtract_folder_gives_each_mask_its_part(tmp_path):
+    for x, name in zip(
+        (-30, -20, -10, 0, 10), ("seed", "target1", "target2", "exclude", "stop"), strict=True
+    ):
+        write_box(tmp_path / f"{name}.nii.gz", (x, -10, 0), (x + 1, 10, 20))
+    tract, _ = place_protocol(read_protocol(tmp_path), field_of_view())
+    regions = [tract.seed, *tract.include, *tract.exclude, *tract.stop]
+    assert [named.region.centroid()[0] for named in regions] == approx(
+        [70.5, 80.5, 90.5, 100.5, 110.5]
+    )
+
+
+def test_mirroring_moves_masks_and_spheres_to_the_other_side(tmp_path):
+    write_box(tmp_path / "a.nii", (-30, 0, 0), (-20, 10, 10))
+    path = written(tmp_path, 'seed = "a.nii"\nstop = { sphere = [-5, 1, 2, 3] }')
+    right = read_protocol(path).mirrored()
+    assert right.seeds[0].parts[0].centroid() == approx([25, 5, 5])
+    assert right.stop[0].parts == (Sphere((5, 1, 2), 3),)
+
+
+def test_a_mask_with_no_known_part_is_refused(tmp_path):
+    write_box(tmp_path / "waypoint.nii.gz", (0, 0, 0), (5, 5, 5))
+    with pytest.raises(InputError, match=r"waypoint\.nii\.gz"):
+        read_protocol(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('title = "x"', "no seed"),
+        ("seeds = []", "Did you mean 'seed'"),
+        ("seed = { box = [1, 2, 3] }", "box must be"),
+        ("seed = { box = [2, 1, 0, 1, 0, 1] }", "lower bound"),
+        ("seed = { sphere = [0, 0, 0, nan] }", "sphere must be"),
+        ("seed = { sphere = [0, 0, 0, 0] }", "radius"),
+        ("seed = { sphere = [120, 140, 90, 5] }", "outside the MNI152"),
+        ('seed = "gone.nii"', "does not exist"),
+    ],
+)
+def test_a_bad_protocol_names_its_fault(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_protocol(written(tmp_path, text))
+
+
+values = st.recursive(st.integers(-9, 9) | st.booleans() | st.just("a"), st.lists)
+
+
+@given(st.dictionaries(st.sampled_from(["box", "sphere", "file", "label", "name"]), values))
+def test_any_table_gives_a_seed_or_a_message(tmp_path_factory, table):
+    text = "[seed]\n" + "".join(f"{key} = {json.dumps(v)}\n" for key, v in table.items())
+    try:
+        protocol = read_protocol(written(tmp_path_factory.getbasetemp(), text))
+    except InputError as error:
+        assert "mine.toml" in str(error) or "does not exist" in str(error)
+    else:
+        assert protocol.seeds[0].parts[0].volume_mm3() > 0
+
+
+def test_without_the_peduncle_the_second_seed_is_used_and_reported():
+    tract, checks = place_protocol(built_in_protocol("cst_left"), field_of_view(lowest_z=-4))
+    assert tract.seed.name == "the internal capsule" and tract.cut
+    assert [check.id for check in checks] == ["tract_seed", "tract_field_of_view"]
+
+
+def test_a_tract_outside_the_field_of_view_is_not_placed():
+    tract, (check,) = place_protocol(built_in_protocol("or_left"), field_of_view(lowest_z=24))
+    assert tract is None
+    assert check.severity == "warning" and "does not fit" in check.message
+
+
+def test_a_clipped_side_cuts_only_that_sides_tract():
+    clipped = field_of_view(leftmost_x=-48)
+    cuts = [place_protocol(built_in_protocol(n), clipped)[0].cut for n in ("af_left", "af_right")]
+    assert cuts == [True, False]
+
+
+def test_an_optional_region_outside_the_field_of_view_is_dropped(tmp_path):
+    text = "seed = { sphere = [-20, -10, 30, 8] }\n[[include]]\nsphere = [0, -25, -35, 8]\n"
+    slab = field_of_view(lowest_z=0)
+    assert place_protocol(read_protocol(written(tmp_path, text)), slab)[0] is None
+    tract, _ = place_protocol(read_protocol(written(tmp_path, text + "optional = true")), slab)
+    assert tract.cut and not tract.include
