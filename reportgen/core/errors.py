@@ -1,5 +1,7 @@
 """Expected failures. Each message names the file, the cause and what to do."""
 
+import re
+
 
 class ReportgenError(Exception):
     """A failure that the command reports in a line or two, with no traceback."""
@@ -33,3 +35,9 @@ class DrawingError(ReportgenError):
 
 class OutputError(ReportgenError):
     """The results could not be written."""
+
+
+def describe_failure(error: Exception) -> str:
+    """One line about any error, fit for a report: folders are left out of paths."""
+    text = str(error) if isinstance(error, ReportgenError) else f"{type(error).__name__}: {error}"
+    return re.sub(r"(?<![\w.²])/(?:[^/\n'\"]+/)+", "", " ".join(text.split()))[:400]

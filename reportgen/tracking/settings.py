@@ -1,4 +1,4 @@
-"""The ``[tracking]`` table."""
+"""The ``[tracking]`` and ``[contrack]`` tables."""
 
 from typing import Literal
 
@@ -27,5 +27,30 @@ class TrackingSettings(Settings):
     )
     min_length_mm: float = Field(10, ge=0, le=500, description="Shorter streamlines are dropped.")
     max_length_mm: float = Field(
-        250, ge=1, le=1000, description="The furthest that a streamline runs each way from its seed."
+        250,
+        ge=1,
+        le=1000,
+        description="The furthest that a streamline runs each way from its seed.",
+    )
+
+
+class ConTrackSettings(Settings):
+    paths: int = Field(3000, ge=10, le=200_000, description="How many paths to sample.")
+    attempts: int = Field(
+        300_000, ge=10, le=100_000_000, description="Sampling gives up after this many tries."
+    )
+    keep: float = Field(
+        0.3, gt=0, le=1, description="The share of paths, best first, that is kept."
+    )
+    step_mm: float = Field(2.0, ge=0.5, le=5, description="The distance between a path's nodes.")
+    smoothness_deg: float = Field(14, ge=2, le=60, description="The prior's spread of turns.")
+    node_score: float = Field(-2, ge=-20, le=20, description="The constant added for each node.")
+    linearity_midpoint: float = Field(
+        0.175, gt=0, lt=1, description="The linear anisotropy at which dispersion is half its most."
+    )
+    min_anisotropy: float = Field(
+        0.15, ge=0, lt=1, description="The FA that marks white matter away from a lesion."
+    )
+    oedema_mm: float = Field(
+        15, ge=0, le=60, description="This near a lesion, all but fluid counts as white matter."
     )

@@ -20,7 +20,9 @@ def has_two_peaks(values: FloatArray, least_gap: float) -> bool:
         return False
     counts, edges = np.histogram(values, _BINS)
     width = max(0.9 * np.std(values) * len(values) ** -0.2, least_gap / 3)  # Silverman's rule
-    density = gaussian_filter1d(counts / len(values), width / (edges[1] - edges[0]), mode="constant")
+    density = gaussian_filter1d(
+        counts / len(values), width / (edges[1] - edges[0]), mode="constant"
+    )
     lower_peak = np.minimum(
         np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1]
     )

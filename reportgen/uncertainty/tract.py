@@ -22,7 +22,7 @@ MOST_MISSING = 0.05
 LEAST_STREAMLINES = 20
 
 SAMPLE_REPLICATES = 50
-SAMPLE_STREAMLINES = 40_000
+SAMPLE_STREAMLINES = 15_000
 """The sample is the first replicates, from every n-th seed if they would hold more than this."""
 
 

@@ -1,0 +1,130 @@
+"""Every flag, declared once."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from reportgen.cli.terminal import progress_display
+from reportgen.core.errors import InputError
+
+CaseFile = Annotated[Path | None, Argument(metavar="[CASE.toml]", help="A case file.")]
+Out = Annotated[Path, Option("--out", "-o", help="The output folder.")]
+Dwi = Annotated[
+    Path | None, Option(help="The diffusion scan: NIfTI, NRRD, MRtrix or a DICOM folder.")
+]
+Bval = Annotated[Path | None, Option(help="FSL b-values. [default: beside the scan]")]
+Bvec = Annotated[Path | None, Option(help="FSL directions. [default: beside the scan]")]
+Grad = Annotated[Path | None, Option(help="An MRtrix gradient table, in place of those two.")]
+Series = Annotated[str | None, Option(help="Which series of a DICOM folder to read.")]
+BrainMask = Annotated[Path | None, Option(help="A brain mask. [default: computed]")]
+T1 = Annotated[Path | None, Option(help="An anatomical image, shown behind every figure.")]
+Lesions = Annotated[list[Path] | None, Option(help="A lesion mask. May be repeated.")]
+Tracts = Annotated[
+    list[str] | None,
+    Option(
+        help="A built-in tract: cst, or, af, ifof, uf or fat, then _left or _right. May be "
+        "repeated. [default: cst, or and af on both sides]"
+    ),
+]
+Subject = Annotated[str | None, Option(help="The subject's ID, printed on every page.")]
+MotionCorrection = Annotated[
+    bool, Option("--motion-correction", help="Correct rigid motion between volumes.")
+]
+Only = Annotated[
+    str | None,
+    Option(
+        metavar="SECTION,...",
+        help="Of margins, intervals, glyphs, tubes, differences and algorithms. [default: all]",
+    ),
+]
+Replicates = Annotated[int | None, Option(help="Bootstrap replicates. [default: 200]")]
+Seed = Annotated[int | None, Option(help="The random seed. [default: 0]")]
+Paper = Annotated[str | None, Option(help="a4 or letter. [default: a4]")]
+Threads = Annotated[int | None, Option(min=1, max=1024, help="[default: all cores]")]
+Formats = Annotated[
+    str | None,
+    Option("--format", metavar="FORMAT,...", help="Of html, pdf and json. [default: all]"),
+]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Set = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Any setting, as in tracking.step_mm=0.5. May be repeated.",
+    ),
+]
+Stored = Annotated[Path, Argument(metavar="OUT", help="The output folder of a run.")]
+OtherOut = Annotated[Path | None, Option("--out", "-o", help="Where to write. [default: OUT]")]
+Looks = Annotated[Path | None, Option(help="A TOML file with tables such as [intervals].")]
+Style = Annotated[str | None, Option(help="The intervals' preset or style file.")]
+View = Annotated[
+    str | None,
+    Option(help="The close-up: gap, approach, left, right, front, back, above or below."),
+]
+FigureSource = Annotated[
+    str,
+    Argument(
+        metavar="SET",
+        help="A set file, or one of interval-styles, sip-sweep, sip-displays, streamtubes, "
+        "noise-study, differences and calibration.",
+    ),
+]
+Snr = Annotated[list[float] | None, Option(help="An SNR for the study. May be repeated.")]
+
+_KEYS = {
+    "scan": ("dwi", "bval", "bvec", "grad", "series", "mask", "t1"),
+    "bootstrap": ("replicates", "seed"),
+    "intervals": ("style", "view"),
+    "report": ("paper",),
+}
+
+
+def case_changes(given: Mapping[str, Any]) -> dict[str, Any]:
+    """A command's flags, by name, as the tables of a case file."""
+    from reportgen.pipeline.case_file import lesions_by_name, merge
+
+    tables = {table: {key: given.get(key) for key in keys} for table, keys in _KEYS.items()}
+    tables["scan"]["motion_correction"] = given.get("motion_correction") or None
+    if str(given.get("style")).lower().endswith(".toml"):
+        tables["intervals"]["style"] = Path(given["style"])
+    tables |= {
+        "subject": {"id": given.get("subject")},
+        "lesions": lesions_by_name(given.get("lesion") or []),
+        "tracts": {name: {} for names in given.get("tract") or [] for name in listed(names) or []},
+    }
+    return merge(merge({}, tables), assignments(given.get("set_")))
+
+
+def assignments(texts: Sequence[str] | None) -> dict[str, Any]:
+    """``--set`` as tables. A value is read as in TOML, or else as text."""
+    from reportgen.pipeline.case_file import merge
+
+    tables: dict[str, Any] = {}
+    for text in texts or ():
+        key, equals, written = text.partition("=")
+        if not equals:
+            raise InputError(f"--set {text} has no value.", "Write it as KEY=VALUE.")
+        try:
+            value = tomllib.loads(f"value = {written}")["value"]
+        except tomllib.TOMLDecodeError:
+            value = written.strip()
+        for name in reversed(key.strip().split(".")):
+            value = {name: value}
+        tables = merge(tables, value)
+    return tables
+
+
+def run_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The flags that say how to run, as the API's keywords."""
+    options = {"formats": listed(given["formats"]), "threads": given["threads"]}
+    if "only" in given:
+        options["sections"] = listed(given["only"])
+    return options | {"progress": progress_display}
+
+
+def listed(text: str | None) -> list[str] | None:
+    return None if text is None else [word.strip() for word in text.split(",") if word.strip()]

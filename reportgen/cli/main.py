@@ -1,0 +1,186 @@
+"""The ``reportgen`` command. Heavy modules are imported inside each command, for a quick --help."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from reportgen import __version__
+from reportgen.cli import flags, terminal
+from reportgen.core.errors import InputError, ReportgenError
+
+app = typer.Typer(
+    help="How close does each critical tract come to the lesion, and how sure is that? "
+    "For research use only: this is not a medical device.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"reportgen {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    out: flags.Out,
+    case: flags.CaseFile = None,
+    dwi: flags.Dwi = None,
+    bval: flags.Bval = None,
+    bvec: flags.Bvec = None,
+    grad: flags.Grad = None,
+    series: flags.Series = None,
+    mask: flags.BrainMask = None,
+    t1: flags.T1 = None,
+    lesion: flags.Lesions = None,
+    tract: flags.Tracts = None,
+    subject: flags.Subject = None,
+    motion_correction: flags.MotionCorrection = False,
+    only: flags.Only = None,
+    replicates: flags.Replicates = None,
+    seed: flags.Seed = None,
+    paper: flags.Paper = None,
+    set_: flags.Set = None,
+    threads: flags.Threads = None,
+    formats: flags.Formats = None,
+) -> None:
+    """Write one patient's report. Flags add to or override the case file."""
+    changes = flags.case_changes(locals())
+    from reportgen import api
+
+    results = api.run(case, out, settings=changes, **flags.run_options(locals()))
+    terminal.finish_patient(results, out)
+
+
+@app.command()
+def demo(
+    out: flags.Out,
+    only: flags.Only = None,
+    replicates: flags.Replicates = None,
+    seed: flags.Seed = None,
+    paper: flags.Paper = None,
+    set_: flags.Set = None,
+    threads: flags.Threads = None,
+    formats: flags.Formats = None,
+) -> None:
+    """Make a synthetic patient, and write its full report."""
+    changes = {"demo": {}} | flags.case_changes(locals())
+    from reportgen import api
+
+    results = api.run(None, out, settings=changes, **flags.run_options(locals()))
+    terminal.finish_patient(results, out)
+
+
+@app.command()
+def check(
+    case: flags.CaseFile = None,
+    dwi: flags.Dwi = None,
+    bval: flags.Bval = None,
+    bvec: flags.Bvec = None,
+    grad: flags.Grad = None,
+    series: flags.Series = None,
+    mask: flags.BrainMask = None,
+    t1: flags.T1 = None,
+    lesion: flags.Lesions = None,
+    tract: flags.Tracts = None,
+    motion_correction: flags.MotionCorrection = False,
+    set_: flags.Set = None,
+    threads: flags.Threads = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Run the input checks alone. Exits 2 if one is an error."""
+    from reportgen import api
+    from reportgen.core.checks import Check
+
+    try:
+        checks = api.check(case, settings=flags.case_changes(locals()), threads=threads)
+    except InputError as error:
+        if as_json:
+            terminal.print_checks([Check("input", "error", str(error).replace("\n", " "))], True)
+        raise
+    terminal.print_checks(checks, as_json)
+    if errors := [found.message for found in checks if found.severity == "error"]:
+        raise InputError(errors[0])
+
+
+@app.command()
+def render(
+    stored: flags.Stored,
+    out: flags.OtherOut = None,
+    looks: flags.Looks = None,
+    style: flags.Style = None,
+    view: flags.View = None,
+    paper: flags.Paper = None,
+    set_: flags.Set = None,
+    threads: flags.Threads = None,
+    formats: flags.Formats = None,
+) -> None:
+    """Make a report again from its stored results, with another look."""
+    changes = flags.case_changes(locals())
+    from reportgen import api
+
+    results = api.render(stored, out, looks=looks, settings=changes, **flags.run_options(locals()))
+    terminal.finish_patient(results, out or stored)
+
+
+@app.command()
+def figures(
+    source: flags.FigureSource,
+    out: flags.Out,
+    set_: flags.Set = None,
+    grad: flags.Grad = None,
+    bval: flags.Bval = None,
+    bvec: flags.Bvec = None,
+    snr: flags.Snr = None,
+    threads: flags.Threads = None,
+    formats: flags.Formats = None,
+) -> None:
+    """Draw a built-in study or the figures of a set file."""
+    settings = {"grad": grad, "bval": bval, "bvec": bvec, "snr": snr or None}
+    settings |= flags.assignments(set_)
+    from reportgen import api
+
+    api.figures(source, out, settings=settings, **flags.run_options(locals()))
+    terminal.print_written(out)
+
+
+@app.command()
+def doctor(as_json: flags.Json = False) -> None:
+    """Say whether this machine can draw and make PDFs, and what to install if not."""
+    from reportgen.core.errors import CannotRenderError
+    from reportgen.pipeline.doctor import examine_machine
+
+    checks = examine_machine()
+    terminal.print_checks(checks, as_json)
+    if any(found.severity == "error" for found in checks):
+        raise typer.Exit(CannotRenderError.exit_code)
+
+
+def main() -> None:
+    # The kernels have threads of their own, and idle BLAS threads would spin beside them.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    terminal.start_logging()
+    try:
+        app(prog_name="reportgen")
+    except ReportgenError as error:
+        terminal.print_error(error.problem, error.advice)
+        sys.exit(error.exit_code)
+    except MemoryError:
+        terminal.print_error("this machine ran out of memory.", "Use fewer seeds or fewer jobs.")
+        sys.exit(1)

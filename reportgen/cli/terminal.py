@@ -1,0 +1,115 @@
+"""What the command prints: results on standard output, progress and errors on standard error."""
+
+import json
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from reportgen.core.checks import Check
+
+
+def start_logging() -> None:
+    """``REPORTGEN_DEBUG=1`` also shows the traceback of a section that failed."""
+    log = logging.getLogger("reportgen")
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.DEBUG if os.environ.get("REPORTGEN_DEBUG") else logging.INFO)
+
+
+def print_error(problem: str, advice: str = "") -> None:
+    lines = [f"error: {problem}", *(f"       {line}" for line in advice.splitlines())]
+    print(*map(_printable, lines), sep="\n", file=sys.stderr)
+
+
+@contextmanager
+def progress_display(title: str, steps: int) -> Iterator[Callable[[], None]]:
+    """A bar on a terminal. Elsewhere a log line, unless the stage is the reading of inputs."""
+    if not sys.stderr.isatty():
+        if not title.startswith(("Reading", "Aligning", "Fitting")):
+            print(f"{title} ...", file=sys.stderr, flush=True)
+        yield lambda: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description:<40}", markup=False), BarColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True)) as bar:
+        task = bar.add_task(title, total=steps or None)
+        yield lambda: bar.advance(task)
+        bar.update(task, total=1, completed=1)
+
+
+def print_checks(checks: Sequence[Check], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps({"checks": [asdict(check) for check in checks]}, indent=1))
+    else:
+        print_table([[check.severity, check.id, check.message] for check in checks])
+
+
+def print_table(rows: Sequence[Sequence[str]], numeric_from: int = 99) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (
+            cell.rjust(width) if index >= numeric_from else cell.ljust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        print(_printable("  ".join(cells).rstrip()))
+
+
+def print_written(out: Path) -> None:
+    print(_printable(f"Written to {out}"), flush=True)
+
+
+def finish_patient(results: dict[str, Any], out: Path) -> None:
+    """Print the warnings and the margin table. Exits 1 if a section failed."""
+    for check in results["checks"]:
+        if check["severity"] == "warning":
+            print(_printable(f"warning: {check['message']}"), file=sys.stderr)
+    print_written(out)
+    print_table(_margin_rows(results), numeric_from=3 if results["lesions"] else 2)
+    for name, cause in results["failed_sections"].items():
+        print_error(f"the section {name} failed, and the rest was written.", cause)
+    if results["failed_sections"]:
+        raise typer.Exit(1)
+
+
+def _margin_rows(results: dict[str, Any]) -> list[list[str]]:
+    tracts = results["tracts"]
+    if not results["lesions"]:
+        rows = [[name, t["status"], str(t["streamlines"])] for name, t in tracts.items()]
+        return [["tract", "status", "streamlines"], *rows]
+    rows = []
+    for lesion in results["lesions"]:
+        margins = {name: tract["margins"][lesion] for name, tract in tracts.items()}
+        for name, margin in sorted(margins.items(), key=lambda item: _order(item[1]["median_mm"])):
+            chances = [margin["p_contact"], *margin["p_within_mm"].values()]
+            interval = margin["interval_mm"]
+            rows.append([
+                name, lesion, tracts[name]["status"], _shown(margin["median_mm"], ".1f"),
+                "{:.1f} to {:.1f}".format(*interval) if interval else "-",
+                *(_shown(chance, ".0%") for chance in chances),
+            ])  # fmt: skip
+    within = [f"<={distance} mm" for distance in margin["p_within_mm"]]
+    return [["tract", "lesion", "status", "margin mm", "95% interval", "contact", *within], *rows]
+
+
+def _order(distance: float | None) -> float:
+    return float("inf") if distance is None else distance
+
+
+def _shown(value: float | None, style: str) -> str:
+    return "-" if value is None else format(value, style)
+
+
+def _printable(text: str) -> str:
+    """Users' text must not steer the terminal, nor fail on one that is not UTF-8."""
+    text = "".join(character if character.isprintable() else "?" for character in text)
+    return text.encode(sys.stdout.encoding or "utf-8", "replace").decode(
+        sys.stdout.encoding or "utf-8"
+    )

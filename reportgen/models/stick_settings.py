@@ -1,0 +1,7 @@
+"""The ``[multifibre]`` table."""
+
+from reportgen.core.settings import Settings
+
+
+class MultifibreSettings(Settings):
+    pass

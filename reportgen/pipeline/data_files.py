@@ -1,0 +1,38 @@
+"""The bundles and maps of the output folder."""
+
+from pathlib import Path
+
+from reportgen.core.region import Mask, rasterise
+from reportgen.io.images import write_nifti
+from reportgen.io.output_folder import file_stem
+from reportgen.io.tractograms import write_tck, write_trx
+from reportgen.report.findings import Findings
+
+
+def tract_stem(findings: Findings, name: str, model: str) -> str:
+    """The leading model's files bear the tract's name alone."""
+    return file_stem(name) + ("" if model == findings.tracts[name].leading_model() else f".{model}")
+
+
+def write_data_files(findings: Findings, folder: Path) -> None:
+    maps, tracts, images = folder / "maps", folder / "tracts", findings.images
+    maps.mkdir()
+    tracts.mkdir()
+    write_nifti(images.anisotropy, maps / "fa.nii.gz")
+    write_nifti(images.brain, maps / "brain_mask.nii.gz")
+    for name, region in findings.lesions.items():
+        drawn = isinstance(region, Mask) and region.volume
+        mask = drawn or images.brain.with_data(rasterise(region, images.brain))
+        write_nifti(mask, maps / f"lesion_{file_stem(name)}.nii.gz")
+    for name, tract in findings.tracts.items():
+        for model, ensemble in tract.ensembles.items():
+            if ensemble.status == "not_found":
+                continue
+            stem = tract_stem(findings, name, model)
+            sample = ensemble.sample
+            ranking = findings.sections.get("intervals", {}).get(name, {}).get(model)
+            if ranking and not ranking.paths:
+                sample = sample.with_values(confidence=ranking.confidence)
+            write_tck(ensemble.measured, tracts / f"{stem}.tck")
+            write_trx(sample, tracts / f"{stem}_ensemble.trx", images.brain)
+            write_nifti(ensemble.probability, maps / f"{stem}_probability.nii.gz")

@@ -1,0 +1,224 @@
+"""Reads all that a case names, and refuses what cannot be used before any long work."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from reportgen.anatomy.brain_mask import brain_mask
+from reportgen.anatomy.protocol import DEFAULT_TRACTS, Protocol, built_in_protocol, read_protocol
+from reportgen.core.bundle import Bundle
+from reportgen.core.checks import Check
+from reportgen.core.errors import InputError
+from reportgen.core.region import Box, Mask, Region, Sphere, rasterise
+from reportgen.core.settings import public_name
+from reportgen.core.tract import NamedRegion
+from reportgen.core.volume import Volume, world_grid
+from reportgen.io.confidence import with_confidence
+from reportgen.io.images import read_image
+from reportgen.io.masks import read_mask
+from reportgen.io.scan import LoadedScan, ScanFiles, read_scan, scan_sources
+from reportgen.io.tractograms import read_tractogram
+from reportgen.models.bootstrap import check_bootstrap
+from reportgen.pipeline.case import Case, RegionTable, ScanTable, TractTable
+
+MOSTLY_INSIDE = 0.9
+"""A lesion with less than this share of its volume in the brain gets a warning."""
+
+
+@dataclass(frozen=True, eq=False)
+class TractInput:
+    """``source`` is a protocol, streamlines or the seed. The other regions add to a protocol's."""
+
+    title: str
+    source: Protocol | Bundle | NamedRegion
+    include: tuple[NamedRegion, ...] = ()
+    exclude: tuple[NamedRegion, ...] = ()
+    stop: tuple[NamedRegion, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    scan: LoadedScan
+    brain: Volume
+    t1: Volume | None
+    repeat: LoadedScan | None
+    lesions: dict[str, Region]
+    surfaces: dict[str, Region]
+    tracts: dict[str, TractInput]
+    checks: list[Check]
+    sources: dict[str, list[Path]]
+    """The files that were read, by what they are for."""
+
+
+def scan_files(table: ScanTable) -> ScanFiles:
+    return ScanFiles(**{field.name: getattr(table, field.name) for field in fields(ScanFiles)})
+
+
+def read_inputs(case: Case) -> Inputs:
+    """The small files come first, so that a mistake in one shows at once."""
+    reader = _Reader()
+    lesions = {name: reader.region(t, f"lesions.{name}") for name, t in case.lesions.items()}
+    surfaces = {name: reader.region(t, f"surfaces.{name}") for name, t in case.surfaces.items()}
+    tables = case.tracts or dict.fromkeys(DEFAULT_TRACTS, TractTable())
+    tracts = {name: reader.tract(name, table) for name, table in tables.items()}
+    mask = reader.region(RegionTable(file=case.scan.mask), "mask") if case.scan.mask else None
+    t1 = reader.image(case.scan.t1, "t1") if case.scan.t1 else None
+    scan, checks = read_scan(scan_files(case.scan))
+    reader.sources["dwi"] = scan_sources(scan_files(case.scan))
+    checks.append(check_bootstrap(scan.gradients, public_name(case.scan.dwi)))
+    brain = _given_brain(mask, scan, case) if mask else brain_mask(scan)
+    repeat = reader.second_scan(case.scan.repeat, case.scan) if case.scan.repeat else None
+    checks = list(dict.fromkeys(checks + reader.checks))
+    return Inputs(scan, brain, t1, repeat, lesions, surfaces, tracts, checks, reader.sources)
+
+
+def _given_brain(mask: Region, scan: LoadedScan, case: Case) -> Volume:
+    inside = rasterise(mask, scan.signal)
+    if not inside.any():
+        raise InputError(
+            f"{case.scan.mask.name if case.scan.mask else ''} does not overlap the diffusion scan.",
+            "Give a brain mask in the scan's space, or leave it out to have one computed.",
+        )
+    return scan.signal.with_data(inside)
+
+
+def check_places(inputs: Inputs, case: Case) -> list[Check]:
+    """Whether the lesions, and any streamlines from elsewhere, lie in the brain."""
+    checks = []
+    for name, region in inputs.lesions.items():
+        file = case.lesions[name].file
+        what = f'The lesion "{name}"' + (f" in {file.name}" if file else "")
+        low, high = region.bounds()
+        grid = world_grid(low, high, float(np.cbrt(np.prod(high - low)) / 48))
+        points = grid.to_world(np.argwhere(rasterise(region, grid)))
+        if isinstance(region, Mask):
+            points = region.block.to_world(np.argwhere(region.block.data))
+        share = float(inputs.brain.nearest(points).mean())
+        if share == 0:
+            message = f"{what} lies outside the brain. It must be in the world space of the scan."
+            checks.append(Check("lesion_position", "error", message))
+        elif share < MOSTLY_INSIDE:
+            message = (
+                f"{what} lies partly outside the brain ({1 - share:.0%} of it). Check its place."
+            )
+            checks.append(Check("lesion_position", "warning", message))
+        else:
+            checks.append(Check("lesion_position", "ok", f"{what} lies in the brain."))
+    for name, tract in inputs.tracts.items():
+        if isinstance(tract.source, Bundle) and (file := case.tracts[name].streamlines):
+            share = float(inputs.brain.nearest(tract.source.thinned(2000).points).mean())
+            if share < MOSTLY_INSIDE:
+                message = f"{1 - share:.0%} of {file.name} lies outside the brain. Check its space."
+                checks.append(
+                    Check("streamline_position", "warning" if share else "error", message)
+                )
+    return checks
+
+
+def digests(sources: dict[str, list[Path]]) -> dict[str, dict[str, str]]:
+    """For provenance. Files in a DICOM folder may be named for the patient, so they go unnamed."""
+
+    def digest(paths: Sequence[Path]) -> str:
+        summed = hashlib.sha256()
+        for path in paths:
+            with path.open("rb") as file:
+                hashlib.file_digest(file, lambda: summed)
+        return summed.hexdigest()
+
+    return {
+        role: {"files": _names(paths), "sha256": digest(paths)} for role, paths in sources.items()
+    }
+
+
+def _names(paths: Sequence[Path]) -> str:
+    known = all(path.suffix[1:].lower() in _NAMED_SUFFIXES for path in paths)
+    return ", ".join(path.name for path in paths) if known else f"{len(paths)} files"
+
+
+_NAMED_SUFFIXES = [
+    "gz",
+    "nii",
+    "nrrd",
+    "nhdr",
+    "raw",
+    "mif",
+    "mgz",
+    "bval",
+    "bvec",
+    "bvals",
+    "bvecs",
+    "b",
+    "txt",
+    "toml",
+    "tck",
+    "trk",
+    "trx",
+    "vtk",
+    "vtp",
+]
+
+
+class _Reader:
+    """Keeps the checks and the names of what it reads."""
+
+    def __init__(self) -> None:
+        self.checks: list[Check] = []
+        self.sources: dict[str, list[Path]] = {}
+
+    def region(self, table: RegionTable, role: str) -> Region:
+        if table.sphere:
+            x, y, z, radius = table.sphere
+            return Sphere((x, y, z), radius)
+        if table.box:
+            x0, x1, y0, y1, z0, z1 = table.box
+            return Box((x0, y0, z0), (x1, y1, z1))
+        assert table.file
+        mask, checks = read_mask(table.file, table.label)
+        self._note(role, [table.file], checks)
+        return mask
+
+    def image(self, path: Path, role: str) -> Volume:
+        image, checks = read_image(path)
+        files = sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]
+        self._note(role, files, checks)
+        return image
+
+    def second_scan(self, path: Path, table: ScanTable) -> LoadedScan:
+        files = ScanFiles(path, b0_threshold=table.b0_threshold)
+        scan, checks = read_scan(files)
+        self._note("repeat", scan_sources(files), checks)
+        return scan
+
+    def tract(self, name: str, table: TractTable) -> TractInput:
+        role, title = f"tracts.{name}", name
+        source: Protocol | Bundle | NamedRegion
+        if table.streamlines:
+            source, checks = read_tractogram(table.streamlines, table.space)
+            source = with_confidence(source, table.streamlines, table.confidence)
+            self._note(role, [table.streamlines, *filter(None, [table.confidence])], checks)
+        elif table.seed:
+            source = self._named(table.seed, role, "the seed region")
+        else:
+            source = read_protocol(table.protocol) if table.protocol else built_in_protocol(name)
+            self._note(role, source.sources, source.checks)
+            title = source.title
+        regions = {
+            kind: tuple(
+                self._named(region, role, f"{kind} region {number}")
+                for number, region in enumerate(getattr(table, kind), start=1)
+            )
+            for kind in ("include", "exclude", "stop")
+        }
+        return replace(TractInput(table.title or title, source), **regions)
+
+    def _named(self, table: RegionTable, role: str, name: str) -> NamedRegion:
+        label = f"{name} ({table.file.name})" if table.file else name
+        return NamedRegion(label, self.region(table, role))
+
+    def _note(self, role: str, paths: Sequence[Path], checks: Sequence[Check]) -> None:
+        self.checks += checks
+        if paths:
+            self.sources.setdefault(role, []).extend(paths)

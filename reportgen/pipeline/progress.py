@@ -1,0 +1,27 @@
+"""How a run tells of its stages, and how long each took."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+
+Advance = Callable[[], None]
+Display = Callable[[str, int], AbstractContextManager[Advance]]
+"""Shows a stage, given its title and its number of steps (0 if unknown), while it lasts."""
+
+
+def silent(title: str, steps: int) -> AbstractContextManager[Advance]:
+    return nullcontext(lambda: None)
+
+
+class Progress:
+    def __init__(self, display: Display = silent) -> None:
+        self.display = display
+        self.timings_s: dict[str, float] = {}
+
+    @contextmanager
+    def stage(self, key: str, title: str, steps: int = 0) -> Iterator[Advance]:
+        start = time.perf_counter()
+        with self.display(title, steps) as advance:
+            yield advance
+        spent = self.timings_s.get(key, 0) + time.perf_counter() - start
+        self.timings_s[key] = round(spent, 3)

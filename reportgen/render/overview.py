@@ -1,0 +1,74 @@
+"""The tracts and the lesions in the brain, from three sides."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from matplotlib.artist import Artist
+
+from reportgen.core.bundle import Bundle
+from reportgen.render.camera import framing, pixels
+from reportgen.render.palette import LESION
+from reportgen.render.picture import Picture
+from reportgen.render.scene import Scene, tube_layer, tube_solid
+from reportgen.render.sheet import TITLE_MM, Box, legend_height, new_sheet, swatch
+from reportgen.render.views import lateral_side, view_title
+
+_LAYOUTS: dict[int, tuple[Box, ...]] = {
+    3: ((0, 0, 174, 88), (0, 93, 86, 52), (88, 93, 86, 52)),
+    8: ((0, 0, 113, 93), (117, 0, 57, 43), (117, 48, 57, 45)),
+    99_999: ((0, 0, 68, 56), (70, 0, 54, 56), (126, 0, 48, 56)),
+}
+"""The three panels, by the most rows of table and warnings that they leave room for."""
+
+
+@dataclass(frozen=True, eq=False)
+class ShownTract:
+    title: str
+    bundle: Bundle
+    colour: str
+
+
+def anatomy_keys(scene: Scene) -> list[Artist]:
+    """The legend's entries for the lesions and the further surfaces."""
+    keys: list[Artist] = [swatch(name, colour) for name, colour in scene.surface_colours.items()]
+    if scene.lesions:
+        keys.insert(0, swatch("Lesions" if len(scene.lesions) > 1 else "Lesion", LESION))
+    return keys
+
+
+def tract_keys(tracts: Sequence[ShownTract]) -> list[Artist]:
+    """Twins share a colour, and so one entry."""
+    titles: dict[str, list[str]] = {}
+    for tract in tracts:
+        titles.setdefault(tract.colour, []).append(tract.title)
+    keys: list[Artist] = []
+    for colour, names in titles.items():
+        unsided = {name.removeprefix("Left ").removeprefix("Right ") for name in names}
+        shared = unsided.pop() if len(names) > 1 and len(unsided) == 1 else ", ".join(names)
+        keys.append(swatch(shared[0].upper() + shared[1:], colour))
+    return keys
+
+
+def overview_figure(scene: Scene, tracts: Sequence[ShownTract], rows: int) -> Picture:
+    """From the lesion's side, which leaves out the tracts of the far hemisphere, front and above."""
+    places = [lesion.centroid() for lesion in scene.lesions.values()]
+    places += [tract.bundle.points.mean(axis=0) for tract in tracts]
+    side = lateral_side(places[0], scene.outline) if places else "left"
+    solids = [tube_solid(tract.bundle, tract.colour, radius_mm=0.42) for tract in tracts]
+    far = "Right " if side == "left" else "Left "
+    near = [solid for solid, t in zip(solids, tracts, strict=True) if not t.title.startswith(far)]
+    boxes = next(boxes for most, boxes in _LAYOUTS.items() if rows <= most)
+    keys = anatomy_keys(scene) + tract_keys(tracts)
+    with new_sheet(
+        TITLE_MM + boxes[2][1] + boxes[2][3] + (legend_height(keys) if keys else 0)
+    ) as sheet:
+        for view, (left, top, width, height) in zip((side, "front", "above"), boxes, strict=True):
+            camera = framing(view, scene.outline, pixels((width, height)), border=0.075)
+            setting = scene.setting(camera)
+            tubes = tube_layer(near if view == side else solids, camera)
+            title = view_title(view, view)
+            title += f", {side} tracts only" if view == side and len(near) < len(solids) else ""
+            sheet.panel(left, TITLE_MM + top, setting.with_solids(tubes).picture(), camera, title)
+        if keys:
+            sheet.legend(keys)
+        return sheet.finish("overview")

@@ -1,0 +1,105 @@
+"""Templates into a self-contained HTML file and a PDF."""
+
+import base64
+from collections.abc import Mapping
+from functools import cache
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+from jinja2 import FileSystemLoader, StrictUndefined
+from jinja2.sandbox import SandboxedEnvironment
+
+from reportgen.render.fonts import FAMILY, font_files
+from reportgen.render.picture import Picture
+from reportgen.report import pdf
+
+_PACKAGE = Path(__file__).parents[1]
+# The wheel holds the templates inside the package, and a checkout beside it.
+TEMPLATES = next(p for p in (_PACKAGE / "templates", _PACKAGE.parent / "templates") if p.is_dir())
+
+_TIGHTEST = 2
+
+
+def write_report(
+    template: str,
+    context: Mapping[str, Any],
+    folder: Path,
+    formats: frozenset[str],
+    stem: str = "report",
+) -> None:
+    """``context`` needs ``paper``. A summary that spills over its page is set again, tighter."""
+    page = _environment().get_template(template)
+    if "html" in formats:
+        html = page.render(**context, medium="screen", tightness=0)
+        (folder / f"{stem}.html").write_text(html, "utf-8")
+    if "pdf" in formats:
+        for tightness in range(_TIGHTEST + 1):
+            document = pdf.lay_out(page.render(**context, medium="print", tightness=tightness))
+            if pdf.page_of(document, "summary-end") in (None, 1):
+                break
+        (folder / f"{stem}.pdf").write_bytes(pdf.pdf_bytes(document))
+
+
+def save_picture(picture: Picture, folder: Path) -> Picture:
+    """Write a figure's own files into ``folder/figures``, and hand it back."""
+    (folder / "figures").mkdir(exist_ok=True)
+    (folder / "figures" / f"{picture.name}.png").write_bytes(picture.png())
+    if picture.svg:
+        (folder / "figures" / f"{picture.name}.svg").write_text(picture.svg, "utf-8")
+    return picture
+
+
+def data_address(content: bytes, kind: str) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def embedded(picture: Picture, quality: int = 86) -> str:
+    if picture.svg:
+        return data_address(picture.svg.encode(), "image/svg+xml")
+    return data_address(picture.jpeg(quality), "image/jpeg")
+
+
+def millimetres(value: float | None) -> str:
+    return "–" if value is None else f"{value:.1f}"
+
+
+def chance(share: float | None, replicates: int = 100) -> str:
+    """A share of replicates. It never reads 0% or 100%, which no finite number of them can show."""
+    if share is None:
+        return "–"
+    least = ceil(100 / max(replicates, 1))
+    percent = 100 * share
+    return (
+        f"<{least}%" if percent < 1 else f">{100 - least}%" if percent > 99 else f"{percent:.0f}%"
+    )
+
+
+def percentage(share: float | None) -> str:
+    if share is None:
+        return "–"
+    return f"{share:.1%}" if 0 < share < 0.095 or 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def number(value: float | None, style: str = "g") -> str:
+    return "–" if value is None else format(value, style).replace("-", "−")
+
+
+@cache
+def _fonts() -> dict[int, str]:
+    return {w: data_address(path.read_bytes(), "font/ttf") for w, path in font_files().items()}
+
+
+def _environment() -> SandboxedEnvironment:
+    environment = SandboxedEnvironment(
+        loader=FileSystemLoader(TEMPLATES),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        embedded=embedded, mm=millimetres, chance=chance, percent=percentage, number=number
+    )
+    environment.globals.update(font_family=FAMILY, fonts=_fonts())
+    return environment

@@ -1,0 +1,107 @@
+"""All that was computed for one patient. Figures and documents are made from this alone."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from reportgen.core.arrays import FloatArray
+from reportgen.core.checks import Check
+from reportgen.core.region import Region
+from reportgen.core.volume import Volume
+from reportgen.io.output_folder import file_stem
+from reportgen.report.options import Options
+from reportgen.uncertainty.approach import Approach
+from reportgen.uncertainty.margin import Margin
+from reportgen.uncertainty.tract import Status, TractEnsemble
+
+
+@dataclass(frozen=True, eq=False)
+class TractFindings:
+    title: str
+    ensembles: dict[str, TractEnsemble]
+    """By model. Empty for a tract that does not fit in the scan."""
+    cut: bool = False
+
+    def leading_model(self, lesion: str | None = None) -> str | None:
+        """The model that puts the tract nearest to this lesion, or to any. None if it is not found."""
+
+        def nearest(model: str) -> float:
+            margins = self.ensembles[model].margins
+            return min((m.median_mm for n, m in margins.items() if lesion in (n, None)), default=0)
+
+        found = [model for model, result in self.ensembles.items() if result.status != "not_found"]
+        return min(found, key=nearest, default=None)
+
+    def leading(self, lesion: str | None = None) -> TractEnsemble | None:
+        model = self.leading_model(lesion)
+        return self.ensembles[model] if model else None
+
+    def margin(self, lesion: str) -> Margin | None:
+        ensemble = self.leading(lesion)
+        return ensemble.margins[lesion] if ensemble else None
+
+    @property
+    def status(self) -> Status:
+        ensemble = self.leading()
+        return ensemble.status if ensemble else "not_found"
+
+
+@dataclass(frozen=True, eq=False)
+class Focus:
+    """A tract that gets its own pages: near a lesion or, when there is none, by itself."""
+
+    tract: str
+    model: str
+    course: FloatArray
+    lesion: str | None = None
+    approach: Approach | None = None
+
+    @property
+    def centre(self) -> FloatArray:
+        return self.approach.on_tract if self.approach else self.course[len(self.course) // 2]
+
+    @property
+    def stem(self) -> str:
+        """The start of its figures' file names."""
+        return ".".join(file_stem(name) for name in (self.tract, self.lesion) if name)
+
+
+@dataclass(frozen=True, eq=False)
+class Images:
+    """``anatomy`` is in bytes, with 255 for white. The rest lie on the scan's grid."""
+
+    anatomy: Volume
+    has_t1: bool
+    brain: Volume
+    tissue: Volume
+    anisotropy: Volume
+    template_white_matter: Volume | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    subject: dict[str, Any]
+    scan: dict[str, Any]
+    images: Images
+    lesions: dict[str, Region]
+    surfaces: dict[str, Region]
+    tracts: dict[str, TractFindings]
+    foci: list[Focus]
+    checks: list[Check]
+    options: Options
+    provenance: dict[str, Any]
+    sections: dict[str, Any] = field(default_factory=dict)
+    """Each section's own result, in the report's order."""
+    failures: dict[str, str] = field(default_factory=dict)
+    """Why each failed section failed."""
+
+    def ensemble(self, focus: Focus) -> TractEnsemble:
+        return self.tracts[focus.tract].ensembles[focus.model]
+
+    def nearest_first(self, lesion: str | None) -> list[str]:
+        def distance(name: str) -> float:
+            margin = self.tracts[name].margin(lesion) if lesion else None
+            return margin.median_mm if margin else np.inf
+
+        return sorted(self.tracts, key=distance)

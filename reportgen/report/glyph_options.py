@@ -1,0 +1,7 @@
+"""The ``[glyphs]`` table."""
+
+from reportgen.core.settings import Settings
+
+
+class GlyphSettings(Settings):
+    pass

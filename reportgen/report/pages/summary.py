@@ -1,0 +1,30 @@
+"""Page one."""
+
+from typing import Any
+
+from reportgen.render.charts import IntervalRow, interval_axis, interval_plot
+from reportgen.render.overview import ShownTract, overview_figure
+from reportgen.report.studio import Studio
+
+
+def draw(studio: Studio) -> dict[str, Any]:
+    findings = studio.findings
+    shown = [
+        ShownTract(tract.title, ensemble.measured or ensemble.sample, studio.colours[name])
+        for name, tract in findings.tracts.items()
+        if (ensemble := tract.leading())
+    ]
+    warnings = sum(check.severity == "warning" for check in findings.checks)
+    rows = len(findings.tracts) * max(len(findings.lesions), 1) + warnings
+    overview = overview_figure(studio.scene, shown, rows)
+    margins = [
+        IntervalRow(findings.tracts[name].title, lesion, studio.colours[name], margin)
+        for lesion in findings.lesions
+        for name in findings.nearest_first(lesion)
+        for margin in [findings.tracts[name].margin(lesion)]
+    ]
+    references = findings.options.margins.reference_mm
+    if margins:
+        # Page one draws the same plot within its table, row by row.
+        studio.keep(interval_plot(margins, references))
+    return {"overview": studio.keep(overview), "axis": interval_axis(margins, references)}

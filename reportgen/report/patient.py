@@ -1,0 +1,53 @@
+"""A patient's figures and documents."""
+
+import logging
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from reportgen.core.errors import describe_failure
+from reportgen.report.document import write_report
+from reportgen.report.findings import Findings
+from reportgen.report.pages import checks, summary
+from reportgen.report.results import Numbers
+from reportgen.report.studio import Studio
+
+log = logging.getLogger(__name__)
+
+
+def illustrate(
+    findings: Findings, folder: Path, interactive: bool
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """Each part's figures, and why any section could not be drawn."""
+    studio = Studio(findings, folder, interactive)
+    figures = {"summary": summary.draw(studio), "checks": checks.draw(studio)}
+    figures["colours"] = studio.colours
+    failures = {}
+    for name, result in findings.sections.items():
+        try:
+            figures[name] = import_module(f"reportgen.report.pages.{name}").draw(result, studio)
+        except OSError:
+            raise
+        except Exception as error:  # the margins are still worth having, and the report says so
+            failures[name] = describe_failure(error)
+            log.debug("The section %s could not be drawn.", name, exc_info=True)
+    return figures, failures
+
+
+def write_documents(
+    findings: Findings,
+    results: Numbers,
+    figures: dict[str, Any],
+    folder: Path,
+    formats: frozenset[str],
+) -> None:
+    context = {
+        "results": results,
+        "figures": figures,
+        "options": findings.options,
+        "paper": findings.options.report.paper,
+        "foci": findings.foci,
+        "has_t1": findings.images.has_t1,
+        "order": {lesion: findings.nearest_first(lesion) for lesion in findings.lesions},
+    }
+    write_report("report.html", context, folder, formats)

@@ -1,0 +1,38 @@
+"""What every page of a patient's report draws with."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from reportgen.render.palette import tract_colours
+from reportgen.render.picture import Picture
+from reportgen.render.scene import Scene
+from reportgen.render.slices import Anatomy
+from reportgen.report.document import save_picture
+from reportgen.report.findings import Findings
+
+
+@dataclass(frozen=True, eq=False)
+class Studio:
+    """``interactive`` asks for the further pictures that the HTML page's controls need."""
+
+    findings: Findings
+    folder: Path
+    interactive: bool = False
+
+    @cached_property
+    def scene(self) -> Scene:
+        findings, images = self.findings, self.findings.images
+        anatomy = Anatomy(
+            images.anatomy.with_data(images.anatomy.data / np.float32(255)), images.brain
+        )
+        return Scene(anatomy, images.tissue, findings.lesions, findings.surfaces)
+
+    @cached_property
+    def colours(self) -> dict[str, str]:
+        return tract_colours(self.findings.tracts)
+
+    def keep(self, picture: Picture) -> Picture:
+        return save_picture(picture, self.folder)

@@ -1,0 +1,154 @@
+"""What the results themselves say about how far to trust them."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from reportgen.core.checks import Check
+from reportgen.report.findings import TractFindings
+from reportgen.uncertainty.attrition import NEAR_LESION_MM
+from reportgen.uncertainty.margin import INTERVAL, LOWER_BOUND, Margin
+from reportgen.uncertainty.tract import LEAST_STREAMLINES, MOST_MISSING, TractEnsemble
+
+CUT_SHARE = 0.05
+"""A tract is cut when this share of its streamlines' ends lie at the edge of the scan."""
+
+FADING_SHARE = 0.05
+STRAY_GAP_MM = 3.0
+MOST_MONTE_CARLO_MM = 0.5
+LEAST_REPLICATES = 40
+THIN_TWIN = 0.5
+
+Tracts = Mapping[str, TractFindings]
+
+
+def why_not_found(tract: TractFindings) -> str:
+    attrition = next((e.attrition for e in tract.ensembles.values() if e.attrition), None)
+    if attrition is None:
+        return "it does not fit in the scan's field of view"
+    if not attrition.seeds:
+        return f"{attrition.seed_region} lies outside the brain"
+    losses = [f"{count:,.0f} {hurdle}" for hurdle, count in attrition.lost.items() if count >= 0.5]
+    if len(losses) == 1:
+        return f"the streamlines of all {attrition.seeds:,} seeds {attrition.last_hurdle}"
+    last = attrition.lost[attrition.last_hurdle or ""]
+    earlier = ", ".join(losses[:-1] if last >= 0.5 else losses)
+    return f"of {attrition.seeds:,} seeds, {earlier}, and the rest {attrition.last_hurdle}"
+
+
+def is_cut(tract: TractFindings) -> bool:
+    ensemble = tract.leading()
+    stops = ensemble.attrition.stops if ensemble and ensemble.attrition else {}
+    return tract.cut or stops.get("left_field_of_view", 0) >= CUT_SHARE
+
+
+def twin_of(name: str, tracts: Tracts) -> str | None:
+    family, _, side = name.rpartition("_")
+    twin = f"{family}_{ {'left': 'right', 'right': 'left'}.get(side) }"
+    return twin if twin in tracts else None
+
+
+def twin_volume_ratio(name: str, tracts: Tracts) -> float | None:
+    """This tract's volume over its twin's, by one model. None unless both were found by it."""
+    twin, model = twin_of(name, tracts), tracts[name].leading_model()
+    other = tracts[twin].ensembles.get(model or "") if twin else None
+    if model is None or other is None or other.status == "not_found":
+        return None
+    return tracts[name].ensembles[model].volume_ml / other.volume_ml
+
+
+def check_tracts(tracts: Tracts, near_mm: float) -> list[Check]:
+    checks = []
+    for name, tract in tracts.items():
+        ensemble = tract.leading()
+        if ensemble is None:
+            if tract.ensembles:
+                message = f"{tract.title} was not found: {why_not_found(tract)}."
+                advice = "That does not show that it is absent, or far from the lesion."
+                checks.append(Check("tract_not_found", "warning", f"{message} {advice}"))
+            continue
+        checks += _check_yield(tract, ensemble)
+        for lesion in ensemble.margins:
+            checks += _check_oedema(tract, lesion)
+            margin = tract.margin(lesion)
+            if margin and min(margin.lower_bound_mm, margin.nearest_fibre_mm) <= near_mm:
+                checks += _check_margin(tract.title, lesion, margin)
+        checks += _check_twin(name, tracts)
+    return checks
+
+
+def _check_yield(tract: TractFindings, ensemble: TractEnsemble) -> Iterator[Check]:
+    if ensemble.status == "unreliable":
+        causes = []
+        if ensemble.missing_share > MOST_MISSING:
+            causes.append(f"it is missing from {ensemble.missing_share:.0%} of the replicates")
+        if ensemble.median_streamlines < LEAST_STREAMLINES:
+            causes.append(f"a typical replicate has {ensemble.median_streamlines:.0f} streamlines")
+        most = f"; most {ensemble.attrition.worst_hurdle}" if ensemble.attrition else ""
+        message = f"{tract.title} is unreliable: {' and '.join(causes)}{most}."
+        yield Check("tract_unreliable", "warning", f"{message} It may lie nearer than shown.")
+    if is_cut(tract) and not tract.cut:
+        message = f"{tract.title} is cut by the edge of the field of view, and goes on unseen."
+        yield Check("tract_field_of_view", "warning", message)
+    if len(ensemble.counts) == 1:
+        message = (
+            f"{tract.title} was tracked elsewhere and has no replicates, so it has no interval."
+        )
+        yield Check("tract_without_replicates", "warning", message)
+
+
+def _check_oedema(tract: TractFindings, lesion: str) -> Iterator[Check]:
+    attritions = [e.attrition for e in tract.ensembles.values() if e.attrition]
+    share = max((attrition.fading_near[lesion] for attrition in attritions), default=0)
+    if share >= FADING_SHARE:
+        message = (
+            f"{tract.title}: {share:.0%} of its streamlines end for low anisotropy within "
+            f"{NEAR_LESION_MM:g} mm of {lesion}. Oedema or tumour may hide nearer fibres there, "
+            "and the interval does not allow for that."
+        )
+        yield Check("low_anisotropy_near_lesion", "warning", message)
+
+
+def _check_margin(title: str, lesion: str, margin: Margin) -> Iterator[Check]:
+    if margin.median_mm - margin.nearest_fibre_mm > STRAY_GAP_MM:
+        message = (
+            f"{title} has a few fibres {margin.nearest_fibre_mm:.1f} mm from {lesion}, well inside "
+            "its margin. They may be strays, or real."
+        )
+        yield Check("stray_fibres", "warning", message)
+    if margin.has_two_modes:
+        message = (
+            f"{title}: the margin to {lesion} has two distinct values, since some replicates find "
+            "a branch that others miss. Go by the lower end of the interval."
+        )
+        yield Check("two_margins", "warning", message)
+    if not margin.has_spread:
+        return
+    error = max(margin.monte_carlo_error_mm(level) for level in (INTERVAL[0], LOWER_BOUND))
+    if (count := len(margin.margins_mm)) < LEAST_REPLICATES:
+        message = f"{title}: {count} replicates are too few to place a 95% interval. Use 200."
+        yield Check("more_replicates", "warning", message)
+    elif error > MOST_MONTE_CARLO_MM:
+        message = (
+            f"{title}: the lower end of the interval to {lesion} is itself uncertain by "
+            f"{error:.1f} mm. More replicates would settle it."
+        )
+        yield Check("more_replicates", "warning", message)
+
+
+def _check_twin(name: str, tracts: Tracts) -> Iterator[Check]:
+    def nearest(tract: TractFindings) -> float:
+        ensemble = tract.leading()
+        return (
+            min((m.median_mm for m in ensemble.margins.values()), default=np.inf)
+            if ensemble
+            else np.inf
+        )
+
+    twin, ratio = twin_of(name, tracts), twin_volume_ratio(name, tracts)
+    if twin and ratio and ratio < THIN_TWIN and nearest(tracts[name]) < nearest(tracts[twin]):
+        message = (
+            f"{tracts[name].title} has only {ratio:.0%} of the volume of its twin on the other "
+            "side. Fibres near the lesion may be lost to tracking, so the margin may be too wide."
+        )
+        yield Check("thin_tract", "warning", message)

@@ -1,0 +1,7 @@
+"""The ``[tubes]`` table."""
+
+from reportgen.core.settings import Settings
+
+
+class TubeSettings(Settings):
+    pass
