@@ -1,0 +1,100 @@
+"""A streamline has no direction. These give it one that does not depend on how it was stored."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from reportgen.compare.segments import length, minus, point_at
+from reportgen.core.arrays import BoolArray, FloatArray, IntArray, unit
+from reportgen.core.bundle import Bundle
+from reportgen.core.jit import kernel
+
+OUTLINE_POINTS = 12
+
+_ALIGNED_COSINE = 0.5
+
+
+def turned_round(bundle: Bundle, which: BoolArray) -> Bundle:
+    """The bundle with some of its streamlines stored backwards."""
+    return Bundle(_turned(bundle.points, bundle.offsets, which), bundle.offsets, bundle.values)
+
+
+def canonical(bundle: Bundle) -> Bundle:
+    """Each streamline in whichever of its two orders sorts first."""
+    return turned_round(bundle, _sorts_first_backwards(bundle.points, bundle.offsets))
+
+
+def outlines(bundle: Bundle) -> FloatArray:
+    """(streamlines, ``OUTLINE_POINTS``, 3): points at equal distances along each, end to end."""
+    return _outlines(bundle.points, bundle.offsets)
+
+
+def oriented_alike(bundles: Sequence[Bundle]) -> list[Bundle]:
+    """Streamlines of a like course run the same way, within each bundle and between them.
+
+    A course is the chords between a streamline's matching points from its two ends, so turning
+    the streamline round negates it. The main axis of all courses orients those that lie near it,
+    and the rest are oriented by a main axis of their own.
+    """
+    bundles = [canonical(bundle) for bundle in bundles]
+    shapes = np.concatenate([outlines(bundle) for bundle in bundles])
+    courses = unit((shapes[:, ::-1] - shapes)[:, : OUTLINE_POINTS // 2].reshape(len(shapes), -1))
+    weights = np.concatenate([np.full(len(bundle), 1 / len(bundle)) for bundle in bundles])
+    backwards = np.zeros(len(courses), bool)
+    waiting, earlier = np.flatnonzero(courses.any(axis=1)), np.zeros(courses.shape[1])
+    while len(waiting):
+        own = courses[waiting]
+        axis = np.linalg.eigh((own.T * weights[waiting]) @ own)[1][:, -1]
+        axis *= np.copysign(1, axis @ earlier if earlier.any() else axis[np.abs(axis).argmax()])
+        cosines = own @ axis
+        near = np.abs(cosines) >= _ALIGNED_COSINE * np.abs(cosines).max()
+        backwards[waiting[near]] = cosines[near] < 0
+        waiting, earlier = waiting[~near], earlier + axis * weights[waiting[near]].sum()
+    parts = np.split(backwards, np.cumsum([len(bundle) for bundle in bundles])[:-1])
+    return [turned_round(bundle, part) for bundle, part in zip(bundles, parts, strict=True)]
+
+
+@kernel
+def _turned(points: FloatArray, offsets: IntArray, which: BoolArray) -> FloatArray:
+    turned = np.empty_like(points)
+    for line in range(len(which)):
+        first, last = offsets[line], offsets[line + 1] - 1
+        for row in range(first, last + 1):
+            source = first + last - row if which[line] else row
+            for axis in range(3):
+                turned[row, axis] = points[source, axis]
+    return turned
+
+
+@kernel
+def _sorts_first_backwards(points: FloatArray, offsets: IntArray) -> BoolArray:
+    backwards = np.zeros(len(offsets) - 1, np.bool_)
+    for line in range(len(backwards)):
+        front, back = offsets[line], offsets[line + 1] - 1
+        while front < back and point_at(points, front) == point_at(points, back):
+            front, back = front + 1, back - 1
+        backwards[line] = front < back and point_at(points, back) < point_at(points, front)
+    return backwards
+
+
+@kernel
+def _outlines(points: FloatArray, offsets: IntArray) -> FloatArray:
+    shapes = np.empty((len(offsets) - 1, OUTLINE_POINTS, 3))
+    travelled = np.zeros(len(points))
+    for line in range(len(shapes)):
+        row, last = offsets[line], offsets[line + 1] - 1
+        for at in range(row, last):
+            step = length(minus(point_at(points, at + 1), point_at(points, at)))
+            travelled[at + 1] = travelled[at] + step
+        for k in range(OUTLINE_POINTS):
+            wanted = travelled[last] * k / (OUTLINE_POINTS - 1)
+            while row + 1 < last and travelled[row + 1] < wanted:
+                row += 1
+            ahead = min(row + 1, last)
+            step = travelled[ahead] - travelled[row]
+            share = (wanted - travelled[row]) / step if step > 0 else 0.0
+            for axis in range(3):
+                shapes[line, k, axis] = (1 - share) * points[row, axis] + share * points[
+                    ahead, axis
+                ]
+    return shapes
