@@ -224,6 +224,17 @@ def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
 
 
 @intrinsic
+def transposed(typing: Any, rows: Any) -> Any:
+    """The columns of a tuple of eight ``Row`` values."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        turned = _transpose(builder, cgutils.unpack_tuple(builder, values[0]))
+        return context.make_tuple(builder, rows, turned)
+
+    return rows(rows), emit
+
+
+@intrinsic
 def columns(typing: Any, array: Any) -> Any:
     """The 8 columns, as ``Lanes``, of an array that holds one ``Row`` for each lane."""
     result = types.UniTuple(_Floats(WIDTH), ROW)

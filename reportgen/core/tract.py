@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from reportgen.core.arrays import FloatArray
 from reportgen.core.region import Region
 
 MOST_REGIONS = 30
@@ -16,7 +17,7 @@ class NamedRegion:
     region: Region
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TractDefinition:
     """Streamlines from ``seed`` that touch every ``include`` region and no ``exclude`` region.
 
@@ -29,3 +30,7 @@ class TractDefinition:
     exclude: tuple[NamedRegion, ...] = ()
     stop: tuple[NamedRegion, ...] = ()
     cut: bool = False
+    seed_line: FloatArray | None = None
+    """Two ends (2, 3), if the seeds lie along a line and do not fill their region."""
+    guide: FloatArray | None = None
+    """A curve (N, 3) for the guided tracker."""

@@ -16,7 +16,7 @@ from reportgen.core.jit import inline, kernel
 from reportgen.core.random import random_bits, sign_of_bit
 from reportgen.core.scan import Gradients
 from reportgen.core.settings import Settings
-from reportgen.core.simd import ROW, Row, element, load_row, row_of, store
+from reportgen.core.simd import ROW, Row, load_row, row_of, store, transposed
 from reportgen.models.tensor import (
     LEAST_DEGREES_OF_FREEDOM,
     UNKNOWNS,
@@ -28,7 +28,11 @@ from reportgen.models.tensor import (
 MEASURED = -1
 """The replicate number that stands for the scan as it was measured."""
 
+GROUP = 8
+"""Replicates are made this many at a time, so it is cheapest to use them in such groups."""
+
 _FEW_DIRECTIONS = 20
+_SIGNS = (1 - 2 * (np.arange(256)[:, None] >> np.arange(GROUP) & 1)).astype(np.float32)
 
 
 class BootstrapSettings(Settings):
@@ -95,19 +99,46 @@ def tensor_bootstrap(fit: TensorFit, settings: BootstrapSettings) -> TensorBoots
 
 
 @inline
-def tensor_change(bootstrap: TensorBootstrap, row: int, replicate: int) -> Row:
-    """A replicate's tensor less the fitted one, in the first six places of a ``Row``."""
-    moments, bits = row_of(0.0), np.uint64(0)
-    for volume in range(len(bootstrap.design)):
-        if volume & 63 == 0:
-            bits = random_bits(bootstrap.seed, replicate, bootstrap.voxels[row], volume >> 6)
-        residual = sign_of_bit(bits, volume) * bootstrap.residuals[row, volume]
-        moments += load_row(bootstrap.design, volume * ROW) * residual
-    change = row_of(0.0)
-    for k in range(UNKNOWNS):
-        response = load_row(bootstrap.inverse_normals, (row * UNKNOWNS + k) * ROW)
-        change += response * element(moments, k)
+def _sign_bytes(bootstrap: TensorBootstrap, row: int, group: int, volume: int) -> np.uint64:
+    """A byte for each of eight volumes, and in it a bit for each replicate of the group."""
+    return random_bits(bootstrap.seed, group, bootstrap.voxels[row], volume >> 3)
+
+
+@inline
+def residual_sign(bootstrap: TensorBootstrap, row: int, replicate: int, volume: int) -> np.float32:
+    bits = _sign_bytes(bootstrap, row, replicate // GROUP, volume)
+    return sign_of_bit(bits, 8 * (volume & 7) + replicate % GROUP)
+
+
+@inline
+def _component(bootstrap: TensorBootstrap, row: int, moments: tuple[Row, ...], k: int) -> Row:
+    change = moments[0] * bootstrap.inverse_normals[np.uint64(row), 0, k]
+    for j in range(1, UNKNOWNS):
+        change += moments[j] * bootstrap.inverse_normals[np.uint64(row), j, k]
     return change
+
+
+@inline
+def tensor_changes(bootstrap: TensorBootstrap, row: int, group: int) -> tuple[Row, ...]:
+    """For each replicate of a group, its tensor less the fitted one, in a ``Row``'s first six.
+
+    The eight replicates are the lanes of the sums, so they cost little more than one.
+    """
+    zero, bits, x = row_of(0.0), np.uint64(0), bootstrap.design
+    m = zero, zero, zero, zero, zero, zero, zero
+    for i in range(len(x)):
+        bits = _sign_bytes(bootstrap, row, group, i) if i & 7 == 0 else bits >> np.uint64(8)
+        signs = load_row(_SIGNS, np.int64(bits & np.uint64(255)) * GROUP)
+        e = signs * bootstrap.residuals[np.uint64(row), i]
+        m = (
+            m[0] + e * x[i, 0], m[1] + e * x[i, 1], m[2] + e * x[i, 2], m[3] + e * x[i, 3],
+            m[4] + e * x[i, 4], m[5] + e * x[i, 5], m[6] + e,
+        )  # fmt: skip
+    return transposed((
+        _component(bootstrap, row, m, 0), _component(bootstrap, row, m, 1),
+        _component(bootstrap, row, m, 2), _component(bootstrap, row, m, 3),
+        _component(bootstrap, row, m, 4), _component(bootstrap, row, m, 5), zero, zero,
+    ))  # fmt: skip
 
 
 def replicate_tensors(
@@ -123,6 +154,7 @@ def replicate_tensors(
 def _fill_changes(bootstrap: TensorBootstrap, rows: IntArray, changes: FloatArray) -> None:
     replicates = changes.shape[1]
     for i in range(len(rows)):
-        for replicate in range(replicates):
-            change = tensor_change(bootstrap, rows[i], replicate)
-            store(changes, (i * replicates + replicate) * ROW, change)
+        for first in range(0, replicates, GROUP):
+            group = tensor_changes(bootstrap, rows[i], first // GROUP)
+            for k in range(min(GROUP, replicates - first)):
+                store(changes, (i * replicates + first + k) * ROW, group[k])

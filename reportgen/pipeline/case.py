@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from reportgen.core.settings import Coordinate, FilePath, Settings
+from reportgen.core.settings import Coordinate, FilePath, Position, Settings
 from reportgen.core.tract import MOST_REGIONS
 from reportgen.report.options import Options
 
@@ -68,10 +68,16 @@ class ScanTable(Settings):
 
 
 class TractTable(Settings):
-    """With none of ``seed``, ``protocol`` and ``streamlines``: the built-in tract of that name."""
+    """With no seed, protocol or streamlines, it is the built-in tract of that name."""
 
     title: Name | None = Field(None, description="The tract's name in the report.")
     seed: RegionTable | None = Field(None, description="Where streamlines start.")
+    seed_line: tuple[Position, Position] | None = Field(
+        None, description="In place of `seed`: seeds along `[[x, y, z], [x, y, z]]`."
+    )
+    guide: FilePath | None = Field(
+        None, description="A tractogram whose central fibre guides the `guided` tracker."
+    )
     include: tuple[RegionTable, ...] = Field((), description="A streamline touches all of these.")
     exclude: tuple[RegionTable, ...] = Field((), description="It touches none of these.")
     stop: tuple[RegionTable, ...] = Field((), description="It ends where it enters one of these.")
@@ -89,9 +95,10 @@ class TractTable(Settings):
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if sum(source is not None for source in (self.seed, self.protocol, self.streamlines)) > 1:
-            raise ValueError("give only one of seed, protocol and streamlines")
-        if self.streamlines and (self.include or self.exclude or self.stop):
+        sources = self.seed, self.seed_line, self.protocol, self.streamlines
+        if sum(source is not None for source in sources) > 1:
+            raise ValueError("give only one of seed, seed_line, protocol and streamlines")
+        if self.streamlines and (self.include or self.exclude or self.stop or self.guide):
             raise ValueError("streamlines are taken as they are, with no regions")
         if (self.space or self.confidence) and not self.streamlines:
             raise ValueError("space and confidence go with streamlines")

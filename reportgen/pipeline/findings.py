@@ -1,24 +1,18 @@
 """Gathers a study into the ``Findings`` that the report is made from."""
 
-import platform
-from datetime import UTC, datetime
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-from reportgen import __version__
 from reportgen.core.checks import Check
 from reportgen.core.settings import public_name
-from reportgen.core.threads import thread_count
 from reportgen.core.volume import Volume
 from reportgen.io.files import stem
-from reportgen.pipeline.inputs import digests
+from reportgen.pipeline.provenance import digests, software
 from reportgen.pipeline.study import Study
 from reportgen.report.findings import Findings, Images
 
-_LIBRARIES = ("numpy", "scipy", "numba", "nibabel", "vtk", "matplotlib", "weasyprint")
 _FLUID_OVER_TISSUE = 1.75
 """Where mean diffusivity is this many times the brain's median, a voxel is drawn half fluid."""
 
@@ -40,19 +34,11 @@ def findings_of(study: Study, checks: list[Check]) -> Findings:
         provenance={
             **software(),
             "scan_name": "DICOM series" if case.scan.dwi.is_dir() else public_name(case.scan.dwi),
-            "settings": case.model_dump(mode="json"),
+            # A series may be chosen by its description, which may name the patient.
+            "settings": case.model_dump(mode="json", exclude={"scan": {"series"}}),
             "inputs": digests(study.inputs.sources),
         },
     )
-
-
-def software() -> dict[str, Any]:
-    return {
-        "version": __version__,
-        "created": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
-        "libraries": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
-        "threads": thread_count(),
-    }
 
 
 def _scan_facts(study: Study) -> dict[str, Any]:

@@ -1,14 +1,14 @@
 """Reads all that a case names, and refuses what cannot be used before any long work."""
 
-import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 import numpy as np
 
 from reportgen.anatomy.brain_mask import brain_mask
 from reportgen.anatomy.protocol import DEFAULT_TRACTS, Protocol, built_in_protocol, read_protocol
+from reportgen.core.arrays import FloatArray
 from reportgen.core.bundle import Bundle
 from reportgen.core.checks import Check
 from reportgen.core.errors import InputError
@@ -23,6 +23,7 @@ from reportgen.io.scan import LoadedScan, ScanFiles, read_scan, scan_sources
 from reportgen.io.tractograms import read_tractogram
 from reportgen.models.bootstrap import check_bootstrap
 from reportgen.pipeline.case import Case, RegionTable, ScanTable, TractTable
+from reportgen.uncertainty.confidence import central_fibre
 
 MOSTLY_INSIDE = 0.9
 """A lesion with less than this share of its volume in the brain gets a warning."""
@@ -37,6 +38,8 @@ class TractInput:
     include: tuple[NamedRegion, ...] = ()
     exclude: tuple[NamedRegion, ...] = ()
     stop: tuple[NamedRegion, ...] = ()
+    seed_line: FloatArray | None = None
+    guide: FloatArray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,49 +121,6 @@ def check_places(inputs: Inputs, case: Case) -> list[Check]:
     return checks
 
 
-def digests(sources: dict[str, list[Path]]) -> dict[str, dict[str, str]]:
-    """For provenance. Files in a DICOM folder may be named for the patient, so they go unnamed."""
-
-    def digest(paths: Sequence[Path]) -> str:
-        summed = hashlib.sha256()
-        for path in paths:
-            with path.open("rb") as file:
-                hashlib.file_digest(file, lambda: summed)
-        return summed.hexdigest()
-
-    return {
-        role: {"files": _names(paths), "sha256": digest(paths)} for role, paths in sources.items()
-    }
-
-
-def _names(paths: Sequence[Path]) -> str:
-    known = all(path.suffix[1:].lower() in _NAMED_SUFFIXES for path in paths)
-    return ", ".join(path.name for path in paths) if known else f"{len(paths)} files"
-
-
-_NAMED_SUFFIXES = [
-    "gz",
-    "nii",
-    "nrrd",
-    "nhdr",
-    "raw",
-    "mif",
-    "mgz",
-    "bval",
-    "bvec",
-    "bvals",
-    "bvecs",
-    "b",
-    "txt",
-    "toml",
-    "tck",
-    "trk",
-    "trx",
-    "vtk",
-    "vtp",
-]
-
-
 class _Reader:
     """Keeps the checks and the names of what it reads."""
 
@@ -199,6 +159,9 @@ class _Reader:
             source, checks = read_tractogram(table.streamlines, table.space)
             source = with_confidence(source, table.streamlines, table.confidence)
             self._note(role, [table.streamlines, *filter(None, [table.confidence])], checks)
+        elif table.seed_line:
+            low, high = np.min(table.seed_line, axis=0) - 1, np.max(table.seed_line, axis=0) + 1
+            source = NamedRegion("the seed line", Box(tuple(low.tolist()), tuple(high.tolist())))
         elif table.seed:
             source = self._named(table.seed, role, "the seed region")
         else:
@@ -212,7 +175,20 @@ class _Reader:
             )
             for kind in ("include", "exclude", "stop")
         }
-        return replace(TractInput(table.title or title, source), **regions)
+        return TractInput(
+            table.title or title,
+            source,
+            regions["include"],
+            regions["exclude"],
+            regions["stop"],
+            np.array(table.seed_line) if table.seed_line else None,
+            self._guide(table.guide, role) if table.guide else None,
+        )
+
+    def _guide(self, path: Path, role: str) -> FloatArray:
+        bundle, checks = read_tractogram(path)
+        self._note(role, [path], checks)
+        return bundle.line(central_fibre(bundle))
 
     def _named(self, table: RegionTable, role: str, name: str) -> NamedRegion:
         label = f"{name} ({table.file.name})" if table.file else name

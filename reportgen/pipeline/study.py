@@ -15,8 +15,8 @@ from reportgen.pipeline.progress import Progress
 from reportgen.report.findings import Focus, TractFindings
 from reportgen.report.tract_checks import check_tracts
 from reportgen.tracking.ensemble import Ensemble, Tracker, plan_ensemble
-from reportgen.tracking.streamline import StreamlineTracker
 from reportgen.tracking.tensor_field import TensorReplicates
+from reportgen.tracking.trackers import make_tracker
 from reportgen.uncertainty.approach import central_course, find_approach
 from reportgen.uncertainty.surface import surface_of
 from reportgen.uncertainty.tract import Yardstick, measure_ensemble, measure_given
@@ -49,7 +49,7 @@ def study_tracts(case: Case, inputs: Inputs, quality: ScanQuality, progress: Pro
     surfaces = {name: surface_of(region) for name, region in inputs.lesions.items()}
     yardstick = Yardstick(inputs.brain, surfaces, case.margins.percentile)
     replicates = TensorReplicates(quality.fit, case.bootstrap)
-    trackers: dict[str, Tracker] = {"tensor": StreamlineTracker(replicates, case.tracking)}
+    trackers: dict[str, Tracker] = {"tensor": make_tracker(replicates, case.tracking)}
     tracts, ensembles = {}, {name: dict[str, Ensemble]() for name in definitions}
     count, seed = case.bootstrap.replicates, case.bootstrap.seed
     steps = count * len(definitions) * len(trackers)
@@ -117,6 +117,8 @@ def _with_own_regions(definition: TractDefinition, tract: TractInput) -> TractDe
         include=definition.include + tract.include,
         exclude=definition.exclude + tract.exclude,
         stop=definition.stop + tract.stop,
+        seed_line=tract.seed_line,
+        guide=tract.guide,
     )
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from reportgen.core.settings import Settings
-from reportgen.pipeline.findings import software
 from reportgen.pipeline.formats import draws
 from reportgen.pipeline.progress import Progress
+from reportgen.pipeline.provenance import software
 from reportgen.pipeline.studies import STUDIES, built_in_study, module_name
 from reportgen.report.results import SCHEMA_VERSION, Numbers, as_json, plain
 

@@ -1,4 +1,4 @@
-"""A fixed margin round the measured bundle, set against the ensemble (Brecheisen 2013, Figure 2)."""
+"""A fixed margin round the measured bundle, against the ensemble (Brecheisen 2013, Figure 2)."""
 
 from dataclasses import replace
 

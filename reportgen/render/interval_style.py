@@ -33,7 +33,7 @@ class Look(Settings):
 Preset = Callable[[str, float], dict[str, Any]]
 """From the tract's colour and a level, 0 for the most confident interval and 1 for the least."""
 
-_WARM_TO_COOL = ("#c8352b", "#f4b642", "#8cc5dc", "#2c5fa3")
+_WARM_TO_COOL = ("#ec8a13", "#f6e08a", "#8cc5dc", "#2c5fa3")  # red is for the lesion
 
 
 def _warm_to_cool(level: float) -> str:

@@ -13,9 +13,9 @@ from reportgen.render.scene import Scene, tube_layer, tube_solid
 from reportgen.render.sheet import TITLE_MM, Box, legend_height, new_sheet, swatch
 from reportgen.render.views import lateral_side, view_title
 
-_LAYOUTS: dict[int, tuple[Box, ...]] = {
-    3: ((0, 0, 174, 88), (0, 93, 86, 52), (88, 93, 86, 52)),
-    8: ((0, 0, 113, 93), (117, 0, 57, 43), (117, 48, 57, 45)),
+_LAYOUTS: dict[float, tuple[Box, ...]] = {
+    3.5: ((0, 0, 174, 88), (0, 93, 86, 52), (88, 93, 86, 52)),
+    11: ((0, 0, 113, 93), (117, 0, 57, 43), (117, 48, 57, 45)),
     99_999: ((0, 0, 68, 56), (70, 0, 54, 56), (126, 0, 48, 56)),
 }
 """The three panels, by the most rows of table and warnings that they leave room for."""
@@ -49,8 +49,8 @@ def tract_keys(tracts: Sequence[ShownTract]) -> list[Artist]:
     return keys
 
 
-def overview_figure(scene: Scene, tracts: Sequence[ShownTract], rows: int) -> Picture:
-    """From the lesion's side, which leaves out the tracts of the far hemisphere, front and above."""
+def overview_figure(scene: Scene, tracts: Sequence[ShownTract], rows: float) -> Picture:
+    """From the lesion's side, without the far hemisphere's tracts; the front; and above."""
     places = [lesion.centroid() for lesion in scene.lesions.values()]
     places += [tract.bundle.points.mean(axis=0) for tract in tracts]
     side = lateral_side(places[0], scene.outline) if places else "left"

@@ -18,7 +18,7 @@ _BUILT_IN = ("cst", "or", "af", "ifof", "uf", "fat")
 
 
 def tract_colours(names: Iterable[str]) -> dict[str, str]:
-    """A colour for each tract. Twins share one, and a built-in tract has the same in every report."""
+    """Twins share a colour, and a built-in tract has the same one in every report."""
     families = {name: name.removesuffix("_left").removesuffix("_right") for name in names}
     colours = {f: c for f, c in zip(_BUILT_IN, _TRACTS, strict=False) if f in families.values()}
     free = [colour for colour in _TRACTS if colour not in colours.values()]

@@ -23,11 +23,12 @@ _DEPTH_REACH_PX = 3
 _SMOOTHING_PX = 1.3
 _CLOSING_PX = 3.5
 """Gaps narrower than twice this are filled, or a dense bundle would be speckled with outlines."""
+_SMALLEST_HOLE_PX = 60
 
 
 @dataclass(frozen=True, eq=False)
 class Footprint:
-    """For each pixel: how many pixels away the nearest fibre is, and the depth of the fibres there."""
+    """For each pixel: how many pixels away the nearest fibre is, and how deep it lies."""
 
     distance: FloatArray
     depth: FloatArray
@@ -55,6 +56,8 @@ def _tidied(drawn: Footprint) -> Footprint:
     """Close slivers between fibres, and smooth the steps of the pixel grid."""
     reach = _CLOSING_PX + 3
     covered = drawn.distance <= reach
+    holes = ndimage.label(~covered)[0]
+    covered |= (np.bincount(holes.ravel()) < _SMALLEST_HOLE_PX)[holes]
     if covered.all() or not covered.any():
         return drawn
     closed = reach + 0.5 - ndimage.distance_transform_edt(covered).astype(np.float32)

@@ -55,7 +55,7 @@ def slice_picture(anatomy: Anatomy, camera: Camera) -> FloatArray:
 
 
 def slice_values(volume: Volume, camera: Camera) -> FloatArray:
-    """A map in the plane through the camera's centre, interpolated linearly and a little smoothed."""
+    """A map in the plane through the camera's centre, interpolated linearly."""
     coarse = _coarse(camera, volume, 8)
     return enlarged(ndimage.gaussian_filter(volume.interpolate(coarse.plane()), 1.0), camera.shape)
 

@@ -24,7 +24,7 @@ class TractFindings:
     cut: bool = False
 
     def leading_model(self, lesion: str | None = None) -> str | None:
-        """The model that puts the tract nearest to this lesion, or to any. None if it is not found."""
+        """The model that puts the tract nearest to this lesion, or to any. None if not found."""
 
         def nearest(model: str) -> float:
             margins = self.ensembles[model].margins
@@ -98,6 +98,10 @@ class Findings:
 
     def ensemble(self, focus: Focus) -> TractEnsemble:
         return self.tracts[focus.tract].ensembles[focus.model]
+
+    def compared(self) -> list[tuple[str, str | None]]:
+        """The tracts and lesions for which page one shows more than one model."""
+        return [(f.tract, f.lesion) for f in self.foci if len(self.tracts[f.tract].ensembles) > 1]
 
     def nearest_first(self, lesion: str | None) -> list[str]:
         def distance(name: str) -> float:

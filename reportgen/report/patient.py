@@ -47,6 +47,7 @@ def write_documents(
         "options": findings.options,
         "paper": findings.options.report.paper,
         "foci": findings.foci,
+        "compared": findings.compared(),
         "has_t1": findings.images.has_t1,
         "order": {lesion: findings.nearest_first(lesion) for lesion in findings.lesions},
     }

@@ -8,7 +8,7 @@ import numpy as np
 
 from reportgen.core.region import Region
 from reportgen.report.findings import Findings, TractFindings
-from reportgen.report.tract_checks import is_cut, twin_volume_ratio, why_not_found
+from reportgen.report.tract_checks import is_cut, models_disagree, twin_volume_ratio, why_not_found
 from reportgen.uncertainty.margin import INTERVAL, LOWER_BOUND, Margin
 from reportgen.uncertainty.tract import TractEnsemble
 
@@ -68,7 +68,10 @@ def _tract(name: str, findings: Findings) -> Numbers:
     for lesion in findings.lesions:
         lead = tract.leading_model(lesion)
         own = by_model[lead] if lead else numbers
-        numbers["margins"][lesion] = own["margins"][lesion] | {"model": lead}
+        numbers["margins"][lesion] = own["margins"][lesion] | {
+            "model": lead,
+            "models_disagree": models_disagree(tract, lesion),
+        }
     for focus in findings.foci:
         if focus.tract == name and focus.approach:
             places = {"tract_mm": focus.approach.on_tract, "lesion_mm": focus.approach.on_lesion}

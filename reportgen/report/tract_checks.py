@@ -18,6 +18,8 @@ STRAY_GAP_MM = 3.0
 MOST_MONTE_CARLO_MM = 0.5
 LEAST_REPLICATES = 40
 THIN_TWIN = 0.5
+DISAGREEMENT_MM = 2.0
+MODEL_NAMES = {"tensor": "tensor", "multifibre": "multi-fibre"}
 
 Tracts = Mapping[str, TractFindings]
 
@@ -73,6 +75,7 @@ def check_tracts(tracts: Tracts, near_mm: float) -> list[Check]:
             margin = tract.margin(lesion)
             if margin and min(margin.lower_bound_mm, margin.nearest_fibre_mm) <= near_mm:
                 checks += _check_margin(tract.title, lesion, margin)
+                checks += _check_models(tract, lesion, margin)
         checks += _check_twin(name, tracts)
     return checks
 
@@ -134,6 +137,31 @@ def _check_margin(title: str, lesion: str, margin: Margin) -> Iterator[Check]:
             f"{error:.1f} mm. More replicates would settle it."
         )
         yield Check("more_replicates", "warning", message)
+
+
+def models_disagree(tract: TractFindings, lesion: str) -> bool:
+    """One model misses the tract, or their margins lie over 2 mm apart, past the nearer's interval."""
+    lead = tract.margin(lesion)
+    others = [e.margins.get(lesion) for e in tract.ensembles.values()]
+    return lead is not None and any(
+        other is None
+        or other.median_mm > max(lead.median_mm + DISAGREEMENT_MM, lead.interval_mm[1])
+        for other in others
+    )
+
+
+def _check_models(tract: TractFindings, lesion: str, margin: Margin) -> Iterator[Check]:
+    if models_disagree(tract, lesion):
+        lead = tract.leading_model(lesion) or ""
+        other = next(model for model in tract.ensembles if model != lead)
+        theirs = tract.ensembles[other].margins.get(lesion)
+        verdict = f"at {theirs.median_mm:.1f} mm" if theirs else "does not find it"
+        message = (
+            f"{tract.title}: the models disagree. The {MODEL_NAMES[lead]} model puts it "
+            f"{margin.median_mm:.1f} mm from {lesion}, and the {MODEL_NAMES[other]} model "
+            f"{verdict}. Go by the nearer."
+        )
+        yield Check("models_disagree", "warning", message)
 
 
 def _check_twin(name: str, tracts: Tracts) -> Iterator[Check]:

@@ -12,7 +12,7 @@ from reportgen.core.lanes3 import dot
 from reportgen.core.region import Region
 from reportgen.core.simd import ROW, WIDTH, columns, lanes_of, load_row, store, total, where
 from reportgen.core.volume import Volume
-from reportgen.models.bootstrap import TensorBootstrap, tensor_change
+from reportgen.models.bootstrap import GROUP, TensorBootstrap, tensor_changes
 from reportgen.models.tensor import TensorFit, eigensystem
 from reportgen.tracking.eigen import principal_direction
 from reportgen.tracking.settings import ConTrackSettings
@@ -104,9 +104,10 @@ def _dispersion_sines(
         fitted = lanes_of(principal[i, 0]), lanes_of(principal[i, 1]), lanes_of(principal[i, 2])
         squares = 0.0
         for first in range(0, _REPLICATES, WIDTH):
-            for lane in range(WIDTH):
-                change = tensor_change(bootstrap, rows[i], first + lane)
-                store(samples, lane * ROW, load_row(tensors, i * ROW) + change)
+            for lane in range(0, WIDTH, GROUP):
+                changes = tensor_changes(bootstrap, rows[i], (first + lane) // GROUP)
+                for k in range(GROUP):
+                    store(samples, (lane + k) * ROW, load_row(tensors, i * ROW) + changes[k])
             cosines = dot(principal_direction(columns(samples))[0], fitted)
             squares += total(where(cosines * cosines >= 0.0, 1.0 - cosines * cosines, 1.0))
         sines[i] = np.sqrt(max(squares, 0.0) / _REPLICATES)

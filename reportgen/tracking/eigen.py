@@ -3,7 +3,7 @@
 import numpy as np
 
 from reportgen.core.jit import inline
-from reportgen.core.lanes3 import Lanes3, clamped, either, normalised
+from reportgen.core.lanes3 import Lanes3, clamped, dot, either, normalised
 from reportgen.core.simd import Lanes, lanes_of, sqrt, where
 
 # The largest root of x³ - 3x = 2r is 2 cos(⅔ arccos s), with s = √((1 + r) / 2). As a function of
@@ -43,3 +43,26 @@ def principal_direction(tensor: tuple[Lanes, ...]) -> tuple[Lanes3, Lanes]:
     column = either(where(first[0] > second[1], first[0], second[1]) > third[2], column, third)
     anisotropy = where(mean > 0.0, 3.0 * variance / (2.0 * variance + mean * mean), -1.0)
     return normalised(column), anisotropy
+
+
+@inline
+def applied(tensor: tuple[Lanes, ...], v: Lanes3) -> Lanes3:
+    """D v."""
+    return (
+        tensor[0] * v[0] + tensor[3] * v[1] + tensor[4] * v[2],
+        tensor[3] * v[0] + tensor[1] * v[1] + tensor[5] * v[2],
+        tensor[4] * v[0] + tensor[5] * v[1] + tensor[2] * v[2],
+    )
+
+
+@inline
+def linear_anisotropy(tensor: tuple[Lanes, ...], principal: Lanes3) -> Lanes:
+    """(λ₁ - λ₂) / (λ₁ + λ₂ + λ₃), with λ₂ from the trace and the norm that λ₁ leaves over."""
+    trace, first = tensor[0] + tensor[1] + tensor[2], dot(principal, applied(tensor, principal))
+    diagonal, off = (tensor[0], tensor[1], tensor[2]), (tensor[3], tensor[4], tensor[5])
+    rest, rest_squared = (
+        trace - first,
+        dot(diagonal, diagonal) + 2.0 * dot(off, off) - first * first,
+    )
+    second = 0.5 * (rest + sqrt(clamped(2.0 * rest_squared - rest * rest, 0.0, np.inf)))
+    return where(trace > 0.0, clamped((first - second) / trace, 0.0, 1.0), -1.0)

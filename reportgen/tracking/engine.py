@@ -13,32 +13,26 @@ import numpy as np
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.jit import inline
 from reportgen.core.lanes3 import Lanes3, dot, load3, moved, normalised, scaled, store3
-from reportgen.core.simd import WIDTH, Lanes, lanes_of, store, where
-from reportgen.tracking.gates import STOP_BIT, Gates, exclude_bits, regions_at
+from reportgen.core.simd import WIDTH, lanes_of, store, where
+from reportgen.tracking.gates import STOP_BIT, Gates, exclude_bits, gate_cells, regions_in_cell
+from reportgen.tracking.integrators import Heading, Scheme, integrator, new_scheme, restart
 from reportgen.tracking.outcomes import Stop
 from reportgen.tracking.settings import TrackingSettings
 
-Heading = Callable[[Any, Lanes3, Lanes3], tuple[Lanes3, Lanes]]
-
-# For each stage: how far ahead it looks along the stage before, in steps, and its weight.
-_STAGES = {
-    "euler": [(0, 1)],
-    "rk4": [(0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1, 1 / 6)],
-}
-
 # Rows of the table of lanes.
-_HERE, _DIRECTION, _LEFT, _BAD_HERE, _BAD_AHEAD, _ROWS = 0, 3, 6, 9, 10, 11
+_HERE, _DIRECTION, _BAD_HERE, _BAD, _CELL, _ROWS = 0, 3, 6, 7, 8, 10
 # Rows of the table of jobs. A job is half a streamline: twice its seed's number, plus 0 or 1.
-_JOB, _COUNT, _TOUCHED = 0, 1, 2
+_JOB, _LAST_TICK, _TOUCHED, _BEHIND = 0, 1, 2, 3
 _IDLE = -1
+_NEVER = 1 << 62
 
 _SHARP_TURN = Stop.SHARP_TURN.value
 
 
 class Stepping(NamedTuple):
-    stages: FloatArray
-    step_mm: np.float32
+    scheme: Scheme
     least_cosine: np.float32
+    most_steps: int
     probes: int
     """How often regions are looked up along a step, so that a long one cannot jump them."""
 
@@ -46,8 +40,10 @@ class Stepping(NamedTuple):
 class Trails(NamedTuple):
     """The engine's working memory, and its results for the two halves from each seed."""
 
-    points: FloatArray
-    """(jobs, most points, 3), each from its seed outwards."""
+    log: FloatArray
+    """(ticks, 3, WIDTH): where every lane was at every step."""
+    starts: IntArray
+    """Where each job's seed is in the flat log. Its next points follow ``TICK`` apart."""
     counts: IntArray
     stops: IntArray
     touched: IntArray
@@ -56,31 +52,40 @@ class Trails(NamedTuple):
     jobs: IntArray
 
 
+TICK = 3 * WIDTH
+
+
+def _most_steps(settings: TrackingSettings) -> int:
+    return min(int(settings.max_length_mm / settings.step_mm + 1e-6), settings.max_steps or _NEVER)
+
+
 def stepping(settings: TrackingSettings, gates: Gates) -> Stepping:
     return Stepping(
-        np.array(_STAGES[settings.integrator], np.float32),
-        np.float32(settings.step_mm),
+        new_scheme(settings.integrator, settings.step_mm),
         np.float32(np.cos(np.radians(settings.max_angle_deg))),
+        _most_steps(settings),
         int(np.ceil(settings.step_mm * gates.cells_per_mm - 1e-3)),
     )
 
 
 def new_trails(seeds: int, settings: TrackingSettings) -> Trails:
-    most_points = int(settings.max_length_mm / settings.step_mm + 1e-6) + 1
-    counts, stops, touched = np.zeros((3, 2 * seeds), np.int64)
+    ticks = (2 * seeds // WIDTH + 2) * (_most_steps(settings) + 1)
+    starts, counts, stops, touched = np.zeros((4, 2 * seeds), np.int64)
     return Trails(
-        np.empty((2 * seeds, most_points, 3), np.float32),
+        np.empty((ticks, 3, WIDTH), np.float32),
+        starts,
         counts,
         stops,
         touched,
         np.empty((seeds, 3), np.float32),
         np.zeros((_ROWS, WIDTH), np.float32),
-        np.zeros((3, WIDTH), np.int64),
+        np.zeros((4, WIDTH), np.int64),
     )
 
 
 def stepping_engine(heading: Heading) -> Callable[[Any, Stepping, Gates, FloatArray, Trails], None]:
     """The engine, compiled around one tracker's ``heading``."""
+    integrate = integrator(heading)
 
     @inline
     def aim(field: Any, seeds: FloatArray, trails: Trails) -> None:
@@ -97,116 +102,112 @@ def stepping_engine(heading: Heading) -> Callable[[Any, Stepping, Gates, FloatAr
                     trails.first_directions[first + lane, axis] = lanes[_DIRECTION + axis, lane]
 
     @inline
-    def step(field: Any, rules: Stepping, lanes: FloatArray) -> None:
-        """One Runge-Kutta step in every lane, and what is wrong here or with the step ahead."""
+    def step(field: Any, rules: Stepping, gates: Gates, trails: Trails, tick: int) -> None:
+        """Log where each lane is, note what is wrong there or ahead, and move it on."""
+        lanes, scheme = trails.lanes, rules.scheme
         here, previous = load3(lanes, _HERE), load3(lanes, _DIRECTION)
-        slope, blend, bad_ahead = previous, scaled(previous, 0.0), lanes_of(0.0)
-        for stage in range(len(rules.stages)):
-            probe = moved(here, slope, rules.stages[stage, 0] * rules.step_mm)
-            slope, stop = heading(field, probe, slope)
-            blend = moved(blend, slope, rules.stages[stage, 1])
-            if stage == 0:
-                store(lanes, _BAD_HERE * WIDTH, stop)
-            stop = where(stop > 0.0, stop, _turn(slope, previous, rules, stage))
-            bad_ahead = where(bad_ahead > 0.0, bad_ahead, stop)
-        direction = normalised(blend) if len(rules.stages) > 1 else blend
-        bad_ahead = where(bad_ahead > 0.0, bad_ahead, _turn(direction, previous, rules, 0))
-        store(lanes, _BAD_AHEAD * WIDTH, bad_ahead)
+        store3(trails.log, 3 * tick, here)
+        _note_cells(lanes, gates, here)
+        first, mean, bad_here, bad = integrate(field, scheme, scheme.history, here, previous)
+        direction = normalised(mean) if len(scheme.stages) > 1 else mean
+        turn = where(dot(direction, previous) >= rules.least_cosine, 0.0, _SHARP_TURN)
+        bad = where(bad > 0.0, bad, turn)
+        bad = where(dot(first, previous) >= rules.least_cosine, bad, _SHARP_TURN)
+        store(lanes, _BAD_HERE * WIDTH, bad_here)
+        store(lanes, _BAD * WIDTH, where(bad_here > 0.0, bad_here, bad))
         store3(lanes, _DIRECTION, direction)
-        store3(lanes, _LEFT, here)
-        store3(lanes, _HERE, moved(here, direction, rules.step_mm))
+        store3(lanes, _HERE, moved(here, mean, scheme.step_mm))
 
     @inline
     def follow(
         field: Any, rules: Stepping, gates: Gates, seeds: FloatArray, trails: Trails
     ) -> None:
         aim(field, seeds, trails)
-        waiting, busy = 0, 0
+        lanes, jobs, ending = trails.lanes, trails.jobs, exclude_bits(gates) | STOP_BIT
+        waiting = busy = tick = 0
         for lane in range(WIDTH):
-            waiting = _take_job(trails, lane, waiting, seeds)
-            busy += trails.jobs[_JOB, lane] != _IDLE
+            waiting = _take_job(trails, rules, lane, waiting, seeds, tick)
+            busy += jobs[_JOB, lane] != _IDLE
         while busy:
-            step(field, rules, trails.lanes)
+            step(field, rules, gates, trails, tick)
             for lane in range(WIDTH):
-                if trails.jobs[_JOB, lane] == _IDLE:
-                    _park(trails.lanes, lane, seeds)
-                    continue
-                stop = _record(trails, lane, rules, gates)
-                if stop:
-                    _finish(trails, lane, stop)
-                    waiting = _take_job(trails, lane, waiting, seeds)
-                    busy -= trails.jobs[_JOB, lane] == _IDLE
+                regions = regions_in_cell(gates, lanes[_CELL, lane], lanes[_CELL + 1, lane])
+                regions |= jobs[_BEHIND, lane]
+                if regions & ending or lanes[_BAD, lane] > 0 or tick >= jobs[_LAST_TICK, lane]:
+                    if jobs[_JOB, lane] == _IDLE:
+                        _park(trails, lane, seeds)
+                        continue
+                    if _finish(trails, lane, tick, regions, gates):
+                        waiting = _take_job(trails, rules, lane, waiting, seeds, tick + 1)
+                        busy -= jobs[_JOB, lane] == _IDLE
+                        continue
+                jobs[_TOUCHED, lane] |= regions
+            if rules.probes > 1:
+                _probe_steps(trails, rules, gates, tick)
+            tick += 1
 
     return follow
 
 
 @inline
-def _turn(direction: Lanes3, previous: Lanes3, rules: Stepping, stage: int) -> Lanes:
-    """A sharp turn counts at the point itself. Later stages only have to be directions."""
-    least = rules.least_cosine if stage == 0 else np.float32(-2)
-    return where(dot(direction, previous) >= least, 0.0, _SHARP_TURN)
+def _note_cells(lanes: FloatArray, gates: Gates, position: Lanes3) -> None:
+    across, along = gate_cells(gates, position)
+    store(lanes, _CELL * WIDTH, across)
+    store(lanes, (_CELL + 1) * WIDTH, along)
 
 
 @inline
-def _record(trails: Trails, lane: int, rules: Stepping, gates: Gates) -> int:
-    """Keep the point that a lane has just left. Returns why it ends there, or 0."""
+def _probe_steps(trails: Trails, rules: Stepping, gates: Gates, tick: int) -> None:
+    """The regions that each lane passes on its way to its next point."""
     lanes, jobs = trails.lanes, trails.jobs
-    job, count = np.uint64(jobs[_JOB, lane]), np.uint64(jobs[_COUNT, lane])
-    if lanes[_BAD_HERE, lane] > 0 and count > 0:
-        return int(lanes[_BAD_HERE, lane])
-    x, y, z = lanes[_LEFT, lane], lanes[_LEFT + 1, lane], lanes[_LEFT + 2, lane]
-    trails.points[job, count, 0] = x
-    trails.points[job, count, 1] = y
-    trails.points[job, count, 2] = z
-    jobs[_COUNT, lane] += 1
-    regions = regions_at(gates, x, y, z)
-    if rules.probes > 1 and count > 0:
-        regions |= _regions_behind(trails.points, int(job), int(count), rules.probes, gates)
-    jobs[_TOUCHED, lane] |= regions
-    if regions & exclude_bits(gates):
-        return Stop.EXCLUDE_REGION.value
-    if regions & STOP_BIT and count > 0:
-        return Stop.STOP_REGION.value
-    if jobs[_COUNT, lane] == trails.points.shape[1]:
-        return Stop.MAX_LENGTH.value
-    return int(lanes[_BAD_AHEAD, lane])
+    left, here = load3(trails.log, 3 * tick), load3(lanes, _HERE)
+    stride = moved(here, left, -1.0)
+    for lane in range(WIDTH):
+        jobs[_BEHIND, lane] = 0
+    for probe in range(1, rules.probes):
+        _note_cells(lanes, gates, moved(left, stride, probe / rules.probes))
+        for lane in range(WIDTH):
+            if jobs[_LAST_TICK, lane] != tick + 1 + rules.most_steps:  # not a fresh job
+                regions = regions_in_cell(gates, lanes[_CELL, lane], lanes[_CELL + 1, lane])
+                jobs[_BEHIND, lane] |= regions
 
 
 @inline
-def _regions_behind(points: FloatArray, job: int, last: int, probes: int, gates: Gates) -> int:
-    """The regions between a half's last two points."""
-    regions, before = 0, np.int64(last) - 1
-    for probe in range(1, probes):
-        new = np.float32(probe / probes)
-        old = np.float32(1) - new
-        regions |= regions_at(
-            gates,
-            old * points[job, before, 0] + new * points[job, last, 0],
-            old * points[job, before, 1] + new * points[job, last, 1],
-            old * points[job, before, 2] + new * points[job, last, 2],
-        )
-    return regions
-
-
-@inline
-def _finish(trails: Trails, lane: int, stop: int) -> None:
-    job = trails.jobs[_JOB, lane]
-    trails.counts[job] = trails.jobs[_COUNT, lane]
-    trails.touched[job] = trails.jobs[_TOUCHED, lane]
+def _finish(trails: Trails, lane: int, tick: int, regions: int, gates: Gates) -> bool:
+    """End a lane's job at this tick. False if all that is wrong is a seed in a stop region."""
+    lanes, jobs = trails.lanes, trails.jobs
+    job = jobs[_JOB, lane]
+    before = tick - trails.starts[job] // TICK
+    kept, stop = lanes[_BAD_HERE, lane] == 0 or before == 0, int(lanes[_BAD, lane])
+    if kept:
+        if regions & exclude_bits(gates):
+            stop = Stop.EXCLUDE_REGION.value
+        elif regions & STOP_BIT and before > 0:
+            stop = Stop.STOP_REGION.value
+        elif tick >= jobs[_LAST_TICK, lane]:
+            stop = Stop.MAX_LENGTH.value
+    trails.counts[job] = before + kept
+    trails.touched[job] = jobs[_TOUCHED, lane] | (regions if kept else 0)
     trails.stops[job] = stop
+    return stop != 0
 
 
 @inline
-def _take_job(trails: Trails, lane: int, job: int, seeds: FloatArray) -> int:
-    """Start the first job from ``job`` on that can start. Returns the one after it."""
+def _take_job(
+    trails: Trails, rules: Stepping, lane: int, job: int, seeds: FloatArray, tick: int
+) -> int:
+    """Start, at ``tick``, the first job from ``job`` on that can start. Returns the one after."""
     while job < 2 * len(seeds) and np.isnan(trails.first_directions[job >> 1, 0]):
         trails.counts[job] = trails.stops[job] = trails.touched[job] = 0
         job += 1
     if job == 2 * len(seeds):
-        trails.jobs[_JOB, lane] = _IDLE
+        trails.jobs[_JOB, lane], trails.jobs[_LAST_TICK, lane] = _IDLE, 0
+        _park(trails, lane, seeds)
         return job
-    trails.jobs[_JOB, lane] = job
-    trails.jobs[_COUNT, lane] = trails.jobs[_TOUCHED, lane] = 0
+    trails.jobs[_JOB, lane], trails.jobs[_LAST_TICK, lane] = job, tick + rules.most_steps
+    trails.jobs[_TOUCHED, lane] = trails.jobs[_BEHIND, lane] = 0
+    trails.starts[job] = tick * TICK + lane
+    restart(rules.scheme.history, lane)
     for axis in range(3):
         trails.lanes[_HERE + axis, lane] = seeds[job >> 1, axis]
         direction = trails.first_directions[job >> 1, axis]
@@ -215,8 +216,8 @@ def _take_job(trails: Trails, lane: int, job: int, seeds: FloatArray) -> int:
 
 
 @inline
-def _park(lanes: FloatArray, lane: int, seeds: FloatArray) -> None:
+def _park(trails: Trails, lane: int, seeds: FloatArray) -> None:
     """Hold an idle lane at a seed, where it asks for no voxel that is not built already."""
     for axis in range(3):
-        lanes[_HERE + axis, lane] = seeds[0, axis]
-        lanes[_DIRECTION + axis, lane] = 0
+        trails.lanes[_HERE + axis, lane] = seeds[0, axis]
+        trails.lanes[_DIRECTION + axis, lane] = 0

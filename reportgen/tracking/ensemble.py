@@ -1,18 +1,23 @@
 """One tract, tracked from the same seeds in the measured scan and in every replicate."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from itertools import chain
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from reportgen.core.arrays import FloatArray
+from reportgen.core.threads import ordered_map
 from reportgen.core.tract import TractDefinition
 from reportgen.core.volume import Volume
-from reportgen.models.bootstrap import MEASURED
+from reportgen.models.bootstrap import GROUP, MEASURED
 from reportgen.tracking.gates import Gates, build_gates
 from reportgen.tracking.outcomes import Tracked
-from reportgen.tracking.seeds import seeds_in_region
+from reportgen.tracking.seeds import place_seeds
 from reportgen.tracking.settings import TrackingSettings
+
+Result = TypeVar("Result")
 
 _WANTED_STREAMLINES = 200
 _MOST_DOUBLINGS = 4
@@ -36,6 +41,14 @@ class Ensemble:
     def track(self, replicate: int = MEASURED) -> Tracked:
         return self.tracker.track(self.seeds, self.gates, replicate)
 
+    def each(self, replicates: int, measure: Callable[[int, Tracked], Result]) -> Iterator[Result]:
+        """``measure`` of each replicate's number and streamlines, in order, on several threads."""
+
+        def group(first: int) -> list[Result]:
+            return [measure(n, self.track(n)) for n in range(first, min(first + GROUP, replicates))]
+
+        return chain.from_iterable(ordered_map(group, range(0, replicates, GROUP)))
+
 
 def plan_ensemble(
     tract: TractDefinition, tracker: Tracker, brain: Volume, settings: TrackingSettings, seed: int
@@ -44,7 +57,7 @@ def plan_ensemble(
     gates = build_gates(tract, brain)
     doublings = 0 if "seeds" in settings.model_fields_set else _MOST_DOUBLINGS
     for doubling in range(doublings + 1):
-        seeds = seeds_in_region(tract.seed.region, brain, settings.seeds << doubling, seed)
+        seeds = place_seeds(tract, brain, settings.seeding, settings.seeds << doubling, seed)
         ensemble = Ensemble(tract, tracker, seeds, gates)
         if doubling == doublings or not len(seeds) or _yield(ensemble) >= _WANTED_STREAMLINES:
             break

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reportgen.core.arrays import IntArray
+from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.jit import inline
+from reportgen.core.lanes3 import Lanes3, clamped
 from reportgen.core.region import Mask, rasterise
+from reportgen.core.simd import Lanes, floor
 from reportgen.core.tract import TractDefinition
 from reportgen.core.volume import Volume, world_grid
 
@@ -21,12 +23,16 @@ class Gates(NamedTuple):
     cells_per_mm: np.float32
     excludes: int
     includes: int
+    guide: FloatArray
+    """The tract's own guide curve. It has no points if there is none."""
 
 
 def gate_grid(brain: Volume) -> Volume:
     """Cells of 1 mm along the world axes, or finer for a scan with voxels under 1.25 mm."""
     spacing = 1.0 / np.ceil(1.25 / brain.voxel_sizes.min() - 1e-3)
-    return world_grid(*Mask(brain).bounds(), spacing)
+    # A border of empty cells stands for everything further out.
+    low, high = Mask(brain).bounds()
+    return world_grid(low - 2 * spacing, high + 2 * spacing, spacing)
 
 
 def build_gates(tract: TractDefinition, brain: Volume) -> Gates:
@@ -36,9 +42,11 @@ def build_gates(tract: TractDefinition, brain: Volume) -> Gates:
     others = [(2 << i, named) for i, named in enumerate(tract.exclude + tract.include)]
     for bit, named in stops + others:
         np.bitwise_or(table, np.uint32(bit), out=table, where=rasterise(named.region, grid))
+    table[[0, -1]] = table[:, [0, -1]] = table[:, :, [0, -1]] = 0
     x, y, z = grid.bounds()[0].astype(np.float32)
     cells_per_mm = np.float32(1 / grid.voxel_sizes[0])
-    return Gates(table, (x, y, z), cells_per_mm, len(tract.exclude), len(tract.include))
+    guide = np.array(np.empty((0, 3)) if tract.guide is None else tract.guide, np.float32)
+    return Gates(table, (x, y, z), cells_per_mm, len(tract.exclude), len(tract.include), guide)
 
 
 @inline
@@ -52,6 +60,25 @@ def regions_at(gates: Gates, x: np.float32, y: np.float32, z: np.float32) -> int
     if i < np.uint64(nx) and j < np.uint64(ny) and k < np.uint64(nz):
         return np.int64(gates.table[i, j, k])  # type: ignore[return-value]
     return 0
+
+
+@inline
+def _cell(gates: Gates, position: Lanes3, axis: int) -> Lanes:
+    cells = (position[axis] - gates.corner[axis]) * gates.cells_per_mm
+    return floor(clamped(cells, 0.0, gates.table.shape[axis] - 1.0))
+
+
+@inline
+def gate_cells(gates: Gates, position: Lanes3) -> tuple[Lanes, Lanes]:
+    """Each lane's cell: its flat index over the first two axes, and its index on the third."""
+    across = _cell(gates, position, 0) * gates.table.shape[1] + _cell(gates, position, 1)
+    return across, _cell(gates, position, 2)
+
+
+@inline
+def regions_in_cell(gates: Gates, across: float, along: float) -> int:
+    cell = np.uint64(int(across) * gates.table.shape[2] + int(along))
+    return np.int64(gates.table.flat[cell])  # type: ignore[return-value, index]
 
 
 @inline

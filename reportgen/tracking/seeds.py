@@ -4,7 +4,8 @@ import numpy as np
 
 from reportgen.core.arrays import FloatArray
 from reportgen.core.region import Mask, Region
-from reportgen.core.volume import Volume
+from reportgen.core.tract import TractDefinition
+from reportgen.core.volume import Volume, world_grid
 
 # Steps of the R₃ sequence (Roberts 2018): the powers of the root of x⁴ = x + 1.
 _STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
@@ -30,3 +31,34 @@ def seeds_in_region(region: Region, brain: Volume, count: int, seed: int) -> Flo
         found += len(batches[-1])
         tried += _BATCH
     return np.concatenate(batches)[:count].astype(np.float32)
+
+
+def jittered_grid(
+    brain: Volume, spacing_mm: float, seed: int, region: Region | None = None
+) -> FloatArray:
+    """One random point in each cell of a grid, kept if it is in the brain and in ``region``."""
+    low, high = Mask(brain).bounds()
+    if region is not None:
+        low, high = np.maximum(low, region.bounds()[0]), np.minimum(high, region.bounds()[1])
+    points = world_grid(np.round(low, 2), np.round(high, 2), spacing_mm).centres().reshape(-1, 3)
+    points += spacing_mm * np.random.default_rng(seed).uniform(-0.5, 0.5, points.shape)
+    kept = brain.nearest(points) & (region is None or region.contains(points))
+    return points[kept].astype(np.float32)
+
+
+def seeds_on_line(start: FloatArray, end: FloatArray, count: int) -> FloatArray:
+    """The middles of ``count`` equal parts of a line."""
+    shares = (np.arange(count)[:, None] + 0.5) / count
+    return (start + shares * np.subtract(end, start)).astype(np.float32)
+
+
+def place_seeds(
+    tract: TractDefinition, brain: Volume, seeding: str, count: int, seed: int
+) -> FloatArray:
+    region = tract.seed.region
+    if tract.seed_line is not None:
+        return seeds_on_line(tract.seed_line[0], tract.seed_line[1], count)
+    if seeding == "jittered_grid":
+        volume = min(region.volume_mm3(), Mask(brain).volume_mm3())
+        return jittered_grid(brain, float(np.cbrt(volume / count)), seed, region)
+    return seeds_in_region(region, brain, count, seed)

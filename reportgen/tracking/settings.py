@@ -6,11 +6,26 @@ from pydantic import Field
 
 from reportgen.core.settings import Settings
 
-Integrator = Literal["euler", "rk4"]
+Algorithm = Literal["streamline", "tensorline", "tend", "guided", "fast_marching", "stochastic"]
+Integrator = Literal["euler", "rk2", "rk4", "adams"]
+Interpolation = Literal["nearest", "linear", "bspline", "catmull_rom", "gaussian"]
 
 
 class TrackingSettings(Settings):
-    integrator: Integrator = Field("rk4", description="How a step is taken.")
+    models: tuple[Literal["tensor", "multifibre"], ...] = Field(
+        ("tensor", "multifibre"),
+        min_length=1,
+        description="Which ensembles run. `multifibre` is left out if the scan has too few "
+        "directions for it.",
+    )
+    algorithm: Algorithm = Field("streamline", description="The tensor model's tracker.")
+    integrator: Integrator = Field(
+        "rk4", description="How a step is taken. The stochastic tracker always uses `euler`."
+    )
+    interpolation: Interpolation = Field("linear", description="Of tensors, between voxels.")
+    seeding: Literal["even", "jittered_grid"] = Field(
+        "even", description="How seeds fill their region. A grid gives about `seeds` of them."
+    )
     seeds: int = Field(
         1000,
         ge=1,
@@ -22,6 +37,9 @@ class TrackingSettings(Settings):
     min_anisotropy: float = Field(
         0.15, ge=0, lt=1, description="A streamline ends where anisotropy falls under this."
     )
+    anisotropy: Literal["fa", "linear"] = Field(
+        "fa", description="Which anisotropy `min_anisotropy` applies to."
+    )
     max_angle_deg: float = Field(
         45, gt=0, le=90, description="A streamline ends at a sharper turn between two steps."
     )
@@ -31,6 +49,16 @@ class TrackingSettings(Settings):
         ge=1,
         le=1000,
         description="The furthest that a streamline runs each way from its seed.",
+    )
+    max_steps: int | None = Field(
+        None, ge=1, le=100_000, description="The most steps each way from a seed."
+    )
+    deflection_f: float = Field(0.3, ge=0, le=1, description="TEND's weight f of the eigenvector.")
+    deflection_g: float = Field(
+        0.7, ge=0, le=1, description="Tensorline's and TEND's weight g of the deflected direction."
+    )
+    guide_angle_deg: float = Field(
+        30, gt=0, le=90, description="Past this angle from its guide, `guided` follows the guide."
     )
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.bundle import Bundle
-from reportgen.core.jit import kernel
-from reportgen.tracking.engine import Stepping, Trails, new_trails, stepping
+from reportgen.core.jit import inline, kernel
+from reportgen.core.simd import WIDTH
+from reportgen.tracking.engine import TICK, Stepping, Trails, new_trails, stepping
 from reportgen.tracking.gates import Gates, regions_cleared
 from reportgen.tracking.outcomes import Tracked
 from reportgen.tracking.settings import TrackingSettings
@@ -31,7 +32,9 @@ class Stepper:
         if not hasattr(self._own, "trails"):
             self._own.trails = new_trails(_SEEDS_AT_ONCE, self._settings)
         trails, rules = self._own.trails, stepping(self._settings, gates)
-        least_steps = max(1, int(np.ceil(self._settings.min_length_mm / rules.step_mm - 1e-4)))
+        least_steps = max(
+            1, int(np.ceil(self._settings.min_length_mm / self._settings.step_mm - 1e-4))
+        )
         hurdles, counts = np.empty((2, len(seeds)), np.int64)
         stops, ends = np.empty((len(seeds), 2), np.int64), np.empty((len(seeds), 2, 3), np.float32)
         points = [np.empty((0, 3), np.float32)]
@@ -63,9 +66,9 @@ def _judge(
         hurdles[seed] = counts[seed] = 0
         for half in range(2):
             stops[seed, half] = trails.stops[back + half]
-            last = trails.counts[back + half] - 1
+            last = trails.starts[back + half] + (trails.counts[back + half] - 1) * TICK
             for axis in range(3):
-                ends[seed, half, axis] = trails.points[back + half, last, axis] if count > 0 else 0
+                ends[seed, half, axis] = trails.log.flat[last + axis * WIDTH] if count > 0 else 0
         if count > 0:
             cleared = regions_cleared(gates, trails.touched[back] | trails.touched[forth])
             hurdles[seed] = 1 + cleared
@@ -77,13 +80,18 @@ def _judge(
 @kernel
 def _join(trails: Trails, counts: IntArray) -> FloatArray:
     points = np.empty((counts.sum(), 3), np.float32)
-    row = np.uint64(0)
+    log, row = trails.log.ravel(), 0
     for seed in range(len(counts)):
         if counts[seed]:
             back = trails.counts[2 * seed] - 1
-            for i in range(-back, counts[seed] - back):
-                job, index = np.uint64(2 * seed + (i >= 0)), np.uint64(abs(i))
-                for axis in range(3):
-                    points[row, axis] = trails.points[job, index, axis]
-                row += np.uint64(1)
+            _copy(log, trails.starts[2 * seed] + back * TICK, -TICK, points[row : row + back])
+            _copy(log, trails.starts[2 * seed + 1], TICK, points[row + back : row + counts[seed]])
+            row += counts[seed]
     return points
+
+
+@inline
+def _copy(log: FloatArray, start: int, stride: int, points: FloatArray) -> None:
+    for i in range(len(points)):
+        for axis in range(3):
+            points[i, axis] = log[np.uint64(start + i * stride + axis * WIDTH)]

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from reportgen.core.arrays import BoolArray
-from reportgen.core.threads import ordered_map
 from reportgen.tracking.ensemble import Ensemble
 from reportgen.tracking.outcomes import Stop, Tracked, hurdle_names
 from reportgen.uncertainty.surface import Surface
@@ -48,7 +47,7 @@ def attrition_of(ensemble: Ensemble, lesions: Mapping[str, Surface], replicates:
     names = hurdle_names(ensemble.tract)
     hurdles, stops = np.zeros(len(names) + 1), np.zeros(len(Stop))
     fading, candidates = dict.fromkeys(lesions, 0), 0
-    for tracked in ordered_map(ensemble.track, range(replicates)):
+    for tracked in ensemble.each(replicates, lambda _, tracked: tracked):
         hurdles += np.bincount(tracked.hurdles, minlength=len(hurdles))
         stops += tracked.stop_counts()
         unexcluded = tracked.hurdles > len(ensemble.tract.exclude)

@@ -7,8 +7,8 @@ import numpy as np
 
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.bundle import Bundle
+from reportgen.core.fibre_distances import closest_point_distances, end_point_distances
 from reportgen.core.threads import ordered_map
-from reportgen.uncertainty.fibre_distances import closest_point_distances, end_point_distances
 
 
 class Distances(Protocol):

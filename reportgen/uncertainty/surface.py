@@ -5,6 +5,7 @@ runs of voxels, and a sphere is one box of no size. A tree of bounding boxes kee
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,7 @@ Vector = tuple[float, float, float]
 
 _MOST_SKEW_MM = 0.02
 _SKEWED_CELL_MM = 0.2
+_CELL_MM, _CELLS = 2.0, 160
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +30,29 @@ class Surface:
     """(nodes, 6) low and high corners. Node i holds 2i and 2i + 1; the last half are leaves."""
     radius: float = 0.0
 
+    @cached_property
+    def _lattice(self) -> FloatArray:
+        """Distances at the centres of cells round the lesion, plus 1; each is found when needed.
+
+        Threads may race to fill a cell, but they write the same value.
+        """
+        return np.zeros((_CELLS,) * 3, np.float32)
+
     def to_lines(self, bundle: Bundle, lowest: int | None = None) -> FloatArray:
         """Each streamline's least distance, 0 if it enters the lesion.
 
         With ``lowest``, only that many of the smallest are sure to be exact, and the rest may be
         too small but no smaller than those. That is many times quicker.
         """
-        kept = len(bundle) + 1 if lowest is None else lowest
-        squared = _to_lines(bundle.points, bundle.offsets, self.world_to_frame, self.tree, kept)
-        return np.maximum(np.sqrt(squared) - self.radius, 0)
+        geometry = bundle.points, bundle.offsets, self.world_to_frame, self.tree
+        bounds, floors, starts = _lower_bounds(*geometry, self._lattice)
+        order, kept = np.argsort(floors, kind="stable"), min(lowest or len(bundle), len(bundle))
+        distances = _to_lines(*geometry, bounds, floors, starts, order, kept)
+        return np.maximum(distances - self.radius, 0)
 
     def to_points(self, points: FloatArray) -> FloatArray:
-        offsets = np.arange(len(points) + 1)
-        return self.to_lines(Bundle(np.ascontiguousarray(points, np.float32), offsets))
+        points = np.ascontiguousarray(points, np.float32)
+        return self.to_groups(points, np.arange(len(points)), len(points))
 
     def to_groups(self, points: FloatArray, groups: IntArray, count: int) -> FloatArray:
         """The least distance among the points of each of ``count`` groups; infinite if empty."""
@@ -176,29 +188,83 @@ def _search(tree: FloatArray, a: Vector, b: Vector, best: float, stack: IntArray
     return best
 
 
+@inline
+def _at_least(tree: FloatArray, lattice: FloatArray, point: Vector, stack: IntArray) -> float:
+    """A point is no nearer than the nearest cell's centre, less the way from there."""
+    cell, centre, away = 0, (0.0, 0.0, 0.0), 0.0
+    for axis in range(3):
+        middle = (tree[1, axis] + tree[1, 3 + axis]) / 2
+        index = int(min(max((point[axis] - middle) / _CELL_MM + _CELLS / 2, 0.0), _CELLS - 1.0))
+        centre = centre[1], centre[2], middle + (index + 0.5 - _CELLS / 2) * _CELL_MM
+        away += (point[axis] - centre[2]) ** 2
+        cell = cell * _CELLS + index
+    if lattice.flat[np.uint64(cell)] == 0:  # type: ignore[index]
+        lattice.flat[cell] = 1 + np.sqrt(_search(tree, centre, centre, np.inf, stack))
+    return lattice.flat[np.uint64(cell)] - 1.001 - np.sqrt(away)  # type: ignore[index]
+
+
+@kernel
+def _lower_bounds(
+    points: FloatArray, offsets: IntArray, matrix: FloatArray, tree: FloatArray, lattice: FloatArray
+) -> tuple[FloatArray, FloatArray, IntArray]:
+    """For the segment that ends at each point; the least of each line; and where that is."""
+    bounds, floors = np.empty(len(points), np.float32), np.full(len(offsets) - 1, np.inf)
+    starts, stack = offsets[:-1].copy(), np.empty(64, np.int64)
+    for line in range(len(floors)):
+        row, end = offsets[line], offsets[line + 1]
+        # One look-up serves a stretch of the line, and a longer one far from the nearest so far.
+        while row < end:
+            anchor = _at_least(tree, lattice, _in_frame(matrix, points, row), stack)
+            spare, reach = max(anchor - floors[line], 0.0), 0.0
+            first = row
+            while row < end and (row == first or reach <= spare):
+                before, squared = max(row - 1, offsets[line]), np.float32(0)
+                for axis in range(3):
+                    squared += (points[np.uint64(row), axis] - points[np.uint64(before), axis]) ** 2
+                reach += np.sqrt(squared)
+                bounds[np.uint64(row)] = anchor - reach
+                if anchor - reach < floors[line]:
+                    floors[line], starts[line] = anchor - reach, row
+                row += 1
+    return bounds, floors, starts
+
+
 @kernel
 def _to_lines(
-    points: FloatArray, offsets: IntArray, matrix: FloatArray, tree: FloatArray, kept: int
+    points: FloatArray,
+    offsets: IntArray,
+    matrix: FloatArray,
+    tree: FloatArray,
+    bounds: FloatArray,
+    floors: FloatArray,
+    starts: IntArray,
+    order: IntArray,
+    kept: int,
 ) -> FloatArray:
-    squared = np.empty(len(offsets) - 1)
-    smallest = np.full(kept if kept <= len(squared) else 1, np.inf)
-    stack = np.empty(64, np.int64)
-    for line in range(len(squared)):
-        best = smallest[-1]
-        a = _in_frame(matrix, points, offsets[line])
-        for row in range(offsets[line], offsets[line + 1]):
-            b = _in_frame(matrix, points, row)
-            if _box_gap(tree, 1, a, b) < best:
-                best = _search(tree, a, b, best, stack)
-            a = b
-        squared[line] = best
-        if kept <= len(squared) and best < smallest[-1]:
+    """The likeliest lines come first, so that the bounds soon rule out the rest."""
+    distances, stack = floors.copy(), np.empty(64, np.int64)
+    smallest = np.full(kept if kept < len(order) else 1, np.inf)
+    for line in order:
+        best, first = smallest[-1], offsets[line]
+        if floors[line] >= best:
+            break
+        for turn in range(first - 1, offsets[line + 1]):
+            row = starts[line] if turn < first else turn
+            if bounds[row] < best:
+                a, b = (
+                    _in_frame(matrix, points, max(row - 1, first)),
+                    _in_frame(matrix, points, row),
+                )
+                squared = _search(tree, a, b, best * best, stack)
+                best = np.sqrt(squared) if squared < best * best else best
+        distances[line] = best
+        if kept < len(order) and best < smallest[-1]:
             place = kept - 1
             while place and smallest[place - 1] > best:
                 smallest[place] = smallest[place - 1]
                 place -= 1
             smallest[place] = best
-    return squared
+    return distances
 
 
 @kernel

@@ -10,7 +10,9 @@ from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.bundle import Bundle
 from reportgen.core.threads import ordered_map
 from reportgen.core.volume import Volume
+from reportgen.models.bootstrap import GROUP
 from reportgen.tracking.ensemble import Ensemble
+from reportgen.tracking.outcomes import Tracked
 from reportgen.uncertainty.attrition import Attrition, attrition_of
 from reportgen.uncertainty.margin import Margin, replicate_margin
 from reportgen.uncertainty.surface import Surface
@@ -86,18 +88,18 @@ def measure_ensemble(
 ) -> TractEnsemble:
     """Track and measure each replicate, calling ``advance`` after it."""
     measured = ensemble.track()
-    attrition = attrition_of(ensemble, yardstick.lesions, min(replicates, 10))
+    attrition = attrition_of(ensemble, yardstick.lesions, min(replicates, GROUP))
     expected = max(len(measured.bundle), attrition.accepted) * min(replicates, SAMPLE_REPLICATES)
     stride = max(1, int(np.ceil(expected / SAMPLE_STREAMLINES)))
 
-    def measure(number: int) -> _Replicate:
-        bundle = ensemble.track(number).bundle
+    def measure(number: int, tracked: Tracked) -> _Replicate:
+        bundle = tracked.bundle
         # A tract that is rarely found needs every replicate to be sure of any sample at all.
         keep = number < SAMPLE_REPLICATES or attrition.accepted == 0
         sample = bundle.subset(bundle.values["seed"] % stride == 0) if keep else None
         return _measure(bundle, number, sample, yardstick)
 
-    result = _gather(measured.bundle, ordered_map(measure, range(replicates)), yardstick, advance)
+    result = _gather(measured.bundle, ensemble.each(replicates, measure), yardstick, advance)
     return replace(result, attrition=attrition)
 
 

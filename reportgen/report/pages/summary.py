@@ -15,7 +15,8 @@ def draw(studio: Studio) -> dict[str, Any]:
         if (ensemble := tract.leading())
     ]
     warnings = sum(check.severity == "warning" for check in findings.checks)
-    rows = len(findings.tracts) * max(len(findings.lesions), 1) + warnings
+    rows = len(findings.tracts) * max(len(findings.lesions), 1) + 1.5 * warnings
+    rows += 0.8 * len(findings.compared())
     overview = overview_figure(studio.scene, shown, rows)
     margins = [
         IntervalRow(findings.tracts[name].title, lesion, studio.colours[name], margin)
