@@ -45,8 +45,14 @@ def bundle_metrics(
     return metrics_of(pair_fibres(first, second, pairing), voxel_mm, exact_voxels)
 
 
-def metrics_of(pairs: FibrePairs, voxel_mm: float, exact_voxels: int = EXACT_VOXELS) -> Metrics:
-    first, second = (side.bundle for side in pairs.sides)
+def metrics_of(
+    pairs: FibrePairs,
+    voxel_mm: float,
+    exact_voxels: int = EXACT_VOXELS,
+    whole: tuple[Bundle, Bundle] | None = None,
+) -> Metrics:
+    """If only samples were paired, ``whole`` holds the bundles that the visit maps are made of."""
+    first, second = whole or (side.bundle for side in pairs.sides)
     if not len(first) or not len(second):
         return Metrics(pairs.pairing, voxel_mm, reason="One of the bundles has no streamlines.")
     maps = overlaid(first, second, voxel_mm)

@@ -1,0 +1,95 @@
+"""Tubes through the whole brain, and their partners from the same seeds (da Silva 2001)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from reportgen.compare.culling import WholeBrainSettings, culled, linear_anisotropy
+from reportgen.compare.difference import Difference, Selector, difference_of
+from reportgen.compare.fibre_pairs import pair_fibres
+from reportgen.compare.metrics import metrics_of
+from reportgen.compare.tensor_images import TensorImage
+from reportgen.core.arrays import FloatArray
+from reportgen.core.bundle import Bundle
+from reportgen.core.errors import InputError
+from reportgen.core.region import Mask
+from reportgen.core.tract import NamedRegion, TractDefinition
+from reportgen.models.bootstrap import MEASURED
+from reportgen.tracking.ensemble import Tracker
+from reportgen.tracking.gates import Gates, build_gates
+from reportgen.tracking.seeds import jittered_grid
+from reportgen.tracking.settings import TrackingSettings
+from reportgen.tracking.tensor_field import TensorReplicates
+from reportgen.tracking.trackers import make_tracker
+
+TENSOR_FOLLOWERS = "streamline", "tensorline", "tend"
+"""The trackers whose path is fixed by a seed and the tensors alone."""
+
+DEEP = "deep_white_matter"
+DEEP_MM, DEEP_ANISOTROPY = 20.0, 0.3
+
+_MOST_TUBES = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class WholeBrain:
+    """Tube i grew from ``seeds[i]``. ``counts`` says what became of all seeds."""
+
+    image: TensorImage
+    bundle: Bundle
+    seeds: FloatArray
+    gates: Gates
+    counts: dict[str, int]
+
+
+def tracker_in(image: TensorImage, tracking: TrackingSettings) -> Tracker:
+    return make_tracker(TensorReplicates.of_tensors(image.tensors, image.brain), tracking)
+
+
+def whole_brain(
+    image: TensorImage, tracking: TrackingSettings, settings: WholeBrainSettings, name: str
+) -> WholeBrain:
+    """``name`` stands for the scan in messages."""
+    brain, linearity = NamedRegion("the brain", Mask(image.brain)), linear_anisotropy(image.tensors)
+    seeds = jittered_grid(image.brain, settings.seed_spacing_mm, 0)
+    # A tube that is linear enough on average is so at many points, and needs no other seeds.
+    seeds = seeds[linearity.interpolate(seeds) >= settings.min_linearity]
+    gates = build_gates(TractDefinition(brain), image.brain)
+    tracked = tracker_in(image, tracking).track(seeds, gates, MEASURED).bundle
+    kept, counts = culled(tracked, linearity, settings)
+    counts["short"] += len(seeds) - len(tracked)
+    if not len(kept):
+        raise InputError(
+            f"{name} gives no tubes: of {len(seeds):,} seeds, {counts['short']:,} grew too short "
+            f"and {counts['weak']:,} were too weakly anisotropic.",
+            "Lower whole_brain.min_linearity, whole_brain.min_length_mm or tracking.min_anisotropy.",
+        )
+    numbered = kept.with_values(seed=np.arange(len(kept)))
+    counts = {"seeds": len(seeds), **counts, "kept": len(kept)}
+    return WholeBrain(image, numbered, seeds[kept.values["seed"]], gates, counts)
+
+
+def deep_white_matter(image: TensorImage) -> Selector:
+    """Anisotropic tissue far from the brain's surface, which a scan's own edge is not."""
+    brain = image.brain
+    outside = ~brain.data
+    depth = ndimage.distance_transform_edt(~outside, brain.voxel_sizes) if outside.any() else np.inf
+    anisotropic = image.anisotropy().data >= DEEP_ANISOTROPY
+    return brain.with_data(anisotropic & (depth >= DEEP_MM)).nearest
+
+
+def whole_brain_difference(
+    model: WholeBrain,
+    other: TensorImage,
+    tracking: TrackingSettings,
+    voxel_mm: float,
+    exact_voxels: int,
+    parts: Mapping[str, Selector],
+) -> Difference:
+    """Against what grows from the model's seeds in ``other``, with these settings."""
+    partners = tracker_in(other, tracking).track(model.seeds, model.gates, MEASURED).bundle
+    pairs = pair_fibres(model.bundle, partners, "seed")
+    metrics = metrics_of(pairs, voxel_mm, exact_voxels)
+    return difference_of(pairs, metrics, _MOST_TUBES, (model.image.tensors, other.tensors), parts)
