@@ -34,7 +34,9 @@ def wild_noise(
 
 def noise_level(model: OdfModel, signal: FloatArray) -> float:
     """The standard deviation that the residuals imply."""
-    return float(np.linalg.norm(free_residuals(model, signal)) / np.sqrt(len(signal) - COEFFICIENTS))
+    return float(
+        np.linalg.norm(free_residuals(model, signal)) / np.sqrt(len(signal) - COEFFICIENTS)
+    )
 
 
 def rician_signals(
