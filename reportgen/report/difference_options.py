@@ -56,4 +56,4 @@ class DifferenceSettings(Settings):
         description="Another tracker or scan gets a warning if its margin is this much under page "
         "one's, and under the 95% interval.",
     )
-    exact_voxels: ExactVoxels = 1000
+    exact_voxels: ExactVoxels = 800
