@@ -1,0 +1,148 @@
+"""Multi-fibre tracking: in each replicate, follow the best-aligned stick.
+
+Each corner of a cell offers its stick that lies nearest to the streamline's direction, unless
+even that one deviates too far. The offers are averaged by trilinear weight and by fraction.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reportgen.core.arrays import FloatArray
+from reportgen.core.jit import inline, kernel
+from reportgen.core.lanes3 import Lanes3, dot, either, moved, normalised
+from reportgen.core.scan import Gradients, Scan
+from reportgen.core.simd import Lanes, absolute, columns, lanes_of, least, where
+from reportgen.models.bootstrap import BootstrapSettings
+from reportgen.models.stick_settings import MultifibreSettings
+from reportgen.models.sticks import StickFit, fit_sticks, stick_obstacle
+from reportgen.models.tensor import TensorFit
+from reportgen.tracking.engine import Stepping, Trails, stepping_engine
+from reportgen.tracking.gates import Gates
+from reportgen.tracking.grid import boundary_stop
+from reportgen.tracking.outcomes import Stop, Tracked
+from reportgen.tracking.settings import TrackingSettings
+from reportgen.tracking.stepper import Stepper
+from reportgen.tracking.stick_field import (
+    OUTSIDE_BRAIN,
+    OUTSIDE_VIEW,
+    StickField,
+    StickReplicates,
+    corner_weight,
+    gather_corners,
+)
+
+_LOW_ANISOTROPY, _SHARP_TURN = Stop.LOW_ANISOTROPY.value, Stop.SHARP_TURN.value
+_TISSUE_DIFFUSIVITY = 0.8
+
+Stick = tuple[Lanes, Lanes3]
+"""A fraction and a direction."""
+
+
+class _Field(NamedTuple):
+    sticks: StickField
+    least_total: np.float32
+    least_support: np.float32
+    least_cosine: np.float32
+
+
+def multifibre_obstacle(gradients: Gradients) -> str | None:
+    """Why this scan cannot support the model, as the end of a sentence. None if it can."""
+    return stick_obstacle(gradients)
+
+
+def fraction_with_anisotropy(anisotropy: float, fit: StickFit) -> float:
+    """The fraction of one stick with which typical tissue would show this FA in this scan."""
+    flattening = 3 * anisotropy / (2 * anisotropy + np.sqrt(3 - 2 * anisotropy**2))
+    exponent = float(fit.scheme[:, 3].max()) * _TISSUE_DIFFUSIVITY
+    return float(np.expm1(exponent * flattening) / np.expm1(exponent))
+
+
+class MultifibreTracker:
+    def __init__(
+        self,
+        scan: Scan,
+        fit: TensorFit,
+        tracking: TrackingSettings,
+        bootstrap: BootstrapSettings,
+        settings: MultifibreSettings,
+    ) -> None:
+        self.sticks = fit_sticks(scan, fit.brain, bootstrap, settings)
+        self._replicates = StickReplicates(self.sticks, fit.brain)
+        self._limits = (
+            np.float32(fraction_with_anisotropy(tracking.min_anisotropy, self.sticks)),
+            np.float32(settings.min_support),
+            np.float32(max(np.cos(np.radians(settings.max_deviation_deg)), 1e-6)),
+        )
+        self._stepper = Stepper(_follow, tracking)
+
+    def track(self, seeds: FloatArray, gates: Gates, replicate: int) -> Tracked:
+        field = _Field(self._replicates.field(replicate), *self._limits)
+        return self._stepper.track(field, seeds, gates)
+
+
+@inline
+def _stick(row: tuple[Lanes, ...], first: int) -> Stick:
+    return row[first], (row[first + 1], row[first + 2], row[first + 3])
+
+
+@inline
+def _strongest(field: StickField) -> Lanes3:
+    """The direction in which to leave a seed."""
+    most = lanes_of(0.0)
+    direction = most, most, most
+    for corner in range(8):
+        weight = corner_weight(field.grid, corner)
+        for table in range(len(field.corners)):
+            row = columns(field.corners[table, corner])
+            for fraction, along in _stick(row, 0), _stick(row, 4):
+                direction = either(fraction * weight > most, along, direction)
+                most = where(fraction * weight > most, fraction * weight, most)
+    return direction
+
+
+@inline
+def _nearer(offer: Stick, cosine: Lanes, stick: Stick, guide: Lanes3) -> tuple[Stick, Lanes]:
+    own = where(stick[0] > 0.0, dot(stick[1], guide), 0.0)
+    wins = absolute(own) > absolute(cosine)
+    nearer = where(wins, stick[0], offer[0]), either(wins, stick[1], offer[1])
+    return nearer, where(wins, own, cosine)
+
+
+@inline
+def _heading(field: _Field, position: Lanes3, previous: Lanes3) -> tuple[Lanes3, Lanes]:
+    sticks, guide = field.sticks, previous
+    gather_corners(sticks, position)
+    at_seed = dot(previous, previous) == 0.0
+    if least(where(at_seed, 0.0, 1.0)) == 0:
+        guide = either(at_seed, _strongest(sticks), previous)
+    support = total = in_brain = in_view = zero = lanes_of(0.0)
+    heading = zero, zero, zero
+    for corner in range(8):
+        row, weight = columns(sticks.corners[0, corner]), corner_weight(sticks.grid, corner)
+        in_brain += where(row[0] > OUTSIDE_BRAIN, weight, 0.0)
+        in_view += where(row[0] > OUTSIDE_VIEW, weight, 0.0)
+        total += weight * where(row[0] > 0.0, row[0] + row[4], 0.0)
+        offer = _stick(row, 0)
+        offer, cosine = _nearer(offer, dot(offer[1], guide), _stick(row, 4), guide)
+        if len(sticks.corners) > 1:
+            third = _stick(columns(sticks.corners[1, corner]), 0)
+            total += weight * third[0]
+            offer, cosine = _nearer(offer, cosine, third, guide)
+        weight = where(absolute(cosine) >= field.least_cosine, weight * offer[0], 0.0)
+        support += weight
+        heading = moved(heading, offer[1], where(cosine < 0.0, 0.0 - weight, weight))
+    stop = where(support >= field.least_support, 0.0, _SHARP_TURN)
+    stop = where(total >= field.least_total, stop, _LOW_ANISOTROPY)
+    direction = either(support > 0.0, normalised(heading), guide)
+    return direction, boundary_stop(in_brain, in_view, stop)
+
+
+_engine = stepping_engine(_heading)
+
+
+@kernel
+def _follow(
+    field: _Field, rules: Stepping, gates: Gates, seeds: FloatArray, trails: Trails
+) -> None:
+    _engine(field, rules, gates, seeds, trails)
