@@ -94,7 +94,7 @@ def refit_brick(fit: StickFit, refit: Refit, brick: int, replicate: int, retest:
             else:
                 put(refit.misfits, sticks - 1, wanted + np.inf)
         if retest:
-            counts = count_sticks(fit.test, refit.models, refit.misfits, get(fit.variances, brick))
+            counts = count_sticks(fit.test, refit.models, refit.misfits, fit.penalties[brick])
     pick_model(refit.models, counts, refit.chosen)
     total = unweighted_signal(refit.chosen, len(refit.models))
     for stick in range(len(refit.models)):

@@ -12,7 +12,7 @@ from reportgen.models.stick_solver import BALL, cosine_between, get, put, stick_
 
 
 class StickTest(NamedTuple):
-    evidence: float
+    strictness: float
     least_fraction: float
     most_cosine: float
 
@@ -21,7 +21,7 @@ def stick_test(settings: MultifibreSettings, strictness: float = 1.0) -> StickTe
     """With a ``strictness`` under 1, sticks pass that fall short by that factor."""
     angle = np.radians(settings.min_crossing_deg * np.sqrt(strictness))
     return StickTest(
-        settings.evidence * strictness, settings.min_fraction * strictness, float(np.cos(angle))
+        strictness, settings.min_fraction * strictness, float(np.cos(angle))
     )
 
 
@@ -35,17 +35,17 @@ def unweighted_signal(model: FloatArray, sticks: int) -> Lanes:
 
 @inline
 def count_sticks(
-    test: StickTest, models: FloatArray, misfits: FloatArray, variance: Lanes
+    test: StickTest, models: FloatArray, misfits: FloatArray, penalties: FloatArray
 ) -> Lanes:
     """The number with the least misfit plus a penalty for each stick.
 
-    ``models`` and ``misfits`` are those of 1, 2, ... sticks. Several sticks are allowed only
+    The three tables are those of 1, 2, ... sticks. Several sticks are allowed only
     where each is strong enough and each two are far enough apart.
     """
     count, best = lanes_of(1.0), get(misfits, 0)
     for further in range(1, len(models)):
         model = models[further]
-        score = get(misfits, further) + variance * (test.evidence * further)
+        score = get(misfits, further) + get(penalties, further) * test.strictness
         weakest = unweighted_signal(model, further + 1) * test.least_fraction
         for stick in range(further + 1):
             score = where(get(model, stick_row(stick)) >= weakest, score, np.inf)

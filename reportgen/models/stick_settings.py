@@ -17,7 +17,7 @@ class MultifibreSettings(Settings):
         gt=0,
         le=1000,
         description="A further stick must lower the sum of squared residuals by this many noise "
-        "variances.",
+        "variances, or by a third of that where the neighbouring voxels bear it out.",
     )
     min_fraction: float = Field(
         0.1,

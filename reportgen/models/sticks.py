@@ -7,7 +7,6 @@ one voxel soon need its neighbours.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.errors import InputError
@@ -19,6 +18,7 @@ from reportgen.core.volume import Volume
 from reportgen.models.bootstrap import BootstrapSettings, leverage_factors
 from reportgen.models.odf import LEAST_VOLUMES, odf_shell
 from reportgen.models.stick_count import StickTest, count_sticks, pick_model, stick_test
+from reportgen.models.stick_evidence import noise_variances, stick_penalties
 from reportgen.models.stick_settings import MultifibreSettings
 from reportgen.models.stick_solver import (
     FIRST_STICK,
@@ -42,9 +42,6 @@ DOUBTFUL = 0.5
 _BRICK = 2, 2, 4
 _BRICKS_AT_ONCE = 128
 _STEPS, _TOLERANCE = 15, 2e-3
-_POOLING_VOXELS = 1.5
-_LEAST_NOISE = 0.01
-"""As a share of S₀. The model is no more exact than this, however good the scan."""
 
 
 class StickFit(NamedTuple):
@@ -60,8 +57,9 @@ class StickFit(NamedTuple):
     candidates: FloatArray
     """How many pass it or nearly do."""
     residuals: FloatArray
-    """(bricks, volumes, WIDTH): of the candidates' model, corrected for leverage; NaN if missing."""
-    variances: FloatArray
+    """(bricks, volumes, WIDTH): the candidates', corrected for leverage; NaN if missing."""
+    penalties: FloatArray
+    """(bricks, most sticks, WIDTH): what the test adds to each model's misfit."""
     test: StickTest
     seed: int
 
@@ -113,13 +111,14 @@ def fit_sticks(
     in_chunks(fit, len(voxels), _BRICKS_AT_ONCE)
     voxels[s0 == 0] = -1
     freedom = np.maximum(np.count_nonzero(signal, axis=1) - (2 + 3 * most), 1)
-    variances = _noise_variances(misfits.min(axis=1) / freedom, s0, voxels, brain)
+    variances = noise_variances(misfits.min(axis=1) / freedom, s0, voxels, brain)
+    penalties = stick_penalties(misfits, variances, voxels, brain, settings.evidence)
     tests = stick_test(settings), stick_test(settings, DOUBTFUL)
     correction = bootstrap.correction_for(gradients)
 
     def judge(part: slice) -> None:
         missing, leverages = signal[part] == 0, np.empty_like(signal[part])
-        fits = models[part], misfits[part], variances[part]
+        fits = models[part], misfits[part], penalties[part]
         results = counts[part], candidates[part], signal[part], leverages
         _judge_bricks(new_solver(scheme, most), tests, fits, results)
         signal[part] *= np.where(missing, np.nan, leverage_factors(leverages, correction))
@@ -127,7 +126,7 @@ def fit_sticks(
     in_chunks(judge, len(voxels), _BRICKS_AT_ONCE)
     counts[voxels < 0] = candidates[voxels < 0] = 0
     return StickFit(
-        scheme, voxels, models, counts, candidates, signal, variances, tests[0], bootstrap.seed
+        scheme, voxels, models, counts, candidates, signal, penalties, tests[0], bootstrap.seed
     )
 
 
@@ -160,24 +159,6 @@ def _attenuations(
     return signal * scale[:, None], s0.reshape(voxels.shape)
 
 
-def _noise_variances(
-    own: FloatArray, s0: FloatArray, voxels: IntArray, brain: Volume
-) -> FloatArray:
-    """A voxel's own residuals are too few to trust when they are small, so the variance is at
-    least that of its neighbourhood."""
-    fitted = voxels >= 0
-    noise, weight = np.zeros((2, *brain.shape), np.float32)
-    noise.ravel()[voxels[fitted]] = (np.sqrt(own) * s0)[fitted]
-    weight.ravel()[voxels[fitted]] = 1
-    noise, weight = (
-        ndimage.gaussian_filter(image, _POOLING_VOXELS, truncate=2.5).ravel()[voxels[fitted]]
-        for image in (noise, weight)
-    )
-    variances = np.maximum(own, _LEAST_NOISE**2).astype(np.float32)
-    variances[fitted] = np.maximum(variances[fitted], (noise / weight / s0[fitted]) ** 2)
-    return variances
-
-
 @kernel
 def _load(solver: Solver, signal: FloatArray) -> None:
     for volume in range(len(signal)):
@@ -204,11 +185,11 @@ def _judge_bricks(
     results: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
 ) -> None:
     """Count the sticks, and turn ``signal`` into the residuals of the candidates' model."""
-    (models, misfits, variances), (counts, candidates, signal, leverages) = fits, results
+    (models, misfits, penalties), (counts, candidates, signal, leverages) = fits, results
     most, volumes = models.shape[1], signal.shape[1]
     for brick in range(len(signal)):
-        sure = count_sticks(tests[0], models[brick], misfits[brick], get(variances, brick))
-        likely = count_sticks(tests[1], models[brick], misfits[brick], get(variances, brick))
+        sure = count_sticks(tests[0], models[brick], misfits[brick], penalties[brick])
+        likely = count_sticks(tests[1], models[brick], misfits[brick], penalties[brick])
         put(counts, brick, sure)
         put(candidates, brick, where(likely > sure, likely, sure))
         _load(solver, signal[brick])
