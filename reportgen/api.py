@@ -1,50 +1,60 @@
-"""The commands as functions. ``reportgen`` exports them."""
+"""The commands as functions. ``reportgen`` exports them.
 
-from collections.abc import Iterable, Mapping
+Each returns what it wrote to ``results.json``, and raises ``ReportgenError`` for a failure that
+the command would report. They share these keywords:
+
+``settings``
+    Tables as in the command's TOML file, which they add to or override.
+``sections``, ``formats``
+    Lists of names, as for ``--only`` and ``--format``. The default is all.
+``threads``, ``site``
+    As the flags of those names.
+``progress``
+    Called with each stage's title and number of steps. It returns a context manager that lasts as
+    long as the stage, and yields a function to be called after each step.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from reportgen.core.checks import Check
 from reportgen.core.threads import using_threads
-from reportgen.io.output_folder import staged_output
-from reportgen.io.settings_file import validated
-from reportgen.pipeline.case_file import CaseSource, merge
-from reportgen.pipeline.formats import chosen_formats, require_machine_for
+from reportgen.pipeline.case_file import CaseSource
+from reportgen.pipeline.formats import chosen_formats
 from reportgen.pipeline.patient import check_patient, run_patient
 from reportgen.pipeline.progress import Display, Progress, silent
 from reportgen.pipeline.rerender import render_again
 from reportgen.pipeline.sections import chosen_sections
-from reportgen.pipeline.studies import built_in_study
-from reportgen.pipeline.study_run import write_study
+from reportgen.report.site import using_site
 
 Location = str | PathLike[str]
+Names = Iterable[str] | None
+Changes = Mapping[str, Any] | None
+Results = dict[str, Any]
 
 
 def run(
     case: Location | None,
     out: Location,
     *,
-    settings: Mapping[str, Any] | None = None,
-    sections: Iterable[str] | None = None,
-    formats: Iterable[str] | None = None,
+    settings: Changes = None,
+    sections: Names = None,
+    formats: Names = None,
     threads: int | None = None,
+    site: Location | None = None,
     progress: Display = silent,
-) -> dict[str, Any]:
-    """Write one patient's report into ``out``, and return what ``results.json`` holds.
-
-    ``settings`` has the tables of a case file, and adds to or overrides the file ``case``.
-    """
+) -> Results:
+    """One patient's report. A section that failed is listed under ``failed_sections``."""
     chosen = chosen_formats(formats), chosen_sections(sections)
-    with using_threads(threads):
+    with _surroundings(threads, site):
         return run_patient(_source(case, settings), Path(out), *chosen, Progress(progress))
 
 
 def check(
-    case: Location | None,
-    *,
-    settings: Mapping[str, Any] | None = None,
-    threads: int | None = None,
+    case: Location | None, *, settings: Changes = None, threads: int | None = None
 ) -> list[Check]:
     """The input checks alone. A file that cannot be read at all raises ``InputError``."""
     with using_threads(threads):
@@ -56,37 +66,105 @@ def render(
     out: Location | None = None,
     *,
     looks: Location | None = None,
-    settings: Mapping[str, Any] | None = None,
-    formats: Iterable[str] | None = None,
+    settings: Changes = None,
+    formats: Names = None,
     threads: int | None = None,
+    site: Location | None = None,
     progress: Display = silent,
-) -> dict[str, Any]:
-    """Make the report of the output folder ``stored`` again, there or in ``out``.
+) -> Results:
+    """The report of the output folder ``stored`` again, there or in ``out``.
 
-    The file ``looks`` and then ``settings`` give tables of a case file, such as ``intervals``.
+    The file ``looks`` has tables of a case file, such as ``intervals``.
     """
-    with using_threads(threads):
-        folders = Path(stored), Path(stored if out is None else out)
-        changes = _source(looks, settings)
-        return render_again(*folders, changes, chosen_formats(formats), Progress(progress))
+    folders = Path(stored), Path(stored if out is None else out)
+    chosen = _source(looks, settings), chosen_formats(formats)
+    with _surroundings(threads, site):
+        return render_again(*folders, *chosen, Progress(progress))
+
+
+def compare(
+    a: Location,
+    b: Location,
+    out: Location,
+    *,
+    settings: Changes = None,
+    formats: Names = None,
+    threads: int | None = None,
+    site: Location | None = None,
+    progress: Display = silent,
+) -> Results:
+    """Two tractograms, or two scans."""
+    from reportgen.pipeline.comparison import run_comparison
+
+    chosen = _source(None, settings), chosen_formats(formats)
+    with _surroundings(threads, site):
+        return run_comparison(Path(a), Path(b), Path(out), *chosen, Progress(progress))
 
 
 def figures(
     source: Location,
     out: Location,
     *,
-    settings: Mapping[str, Any] | None = None,
-    formats: Iterable[str] | None = None,
+    baseline: Location | None = None,
+    update: bool = False,
+    settings: Changes = None,
+    formats: Names = None,
     threads: int | None = None,
+    site: Location | None = None,
     progress: Display = silent,
-) -> dict[str, Any]:
-    """Draw a built-in study, named by ``source``, and return what ``results.json`` holds."""
-    name, chosen = str(source), chosen_formats(formats)
-    checked = validated(built_in_study(name).StudySettings, merge({}, settings or {}), name, Path())
-    require_machine_for(chosen)
-    with using_threads(threads), staged_output(Path(out)) as folder:
-        return write_study(name, checked, folder, chosen, Progress(progress))
+) -> Results:
+    """A set file's figures, or a built-in study's.
+
+    How they differ from ``baseline`` is listed under ``differences_from_baseline``.
+    """
+    from reportgen.pipeline.figures import Baseline, run_figures
+
+    chosen = chosen_formats(formats), Baseline(_path(baseline), update)
+    with _surroundings(threads, site):
+        return run_figures(
+            str(source), dict(settings or {}), Path(out), *chosen, Progress(progress)
+        )
 
 
-def _source(case: Location | None, settings: Mapping[str, Any] | None) -> CaseSource:
-    return CaseSource.read(None if case is None else Path(case)).overridden(settings or {})
+def batch(
+    source: Location,
+    out: Location,
+    *,
+    case: Location | None = None,
+    participants: Names = None,
+    lesions: Location | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    settings: Changes = None,
+    sections: Names = None,
+    formats: Names = None,
+    threads: int | None = None,
+    site: Location | None = None,
+    progress: Display = silent,
+) -> Results:
+    """Every case of a BIDS folder or CSV file. The file ``case`` has the settings they share.
+
+    Each entry under ``cases`` has a ``status``: ``ok``, ``partial`` or ``failed``.
+    """
+    from reportgen.pipeline.cohort import Workers, run_cohort
+    from reportgen.pipeline.cohort_cases import cohort_cases
+
+    chosen = chosen_formats(formats), chosen_sections(sections), Workers(jobs, threads, scheduler)
+    common = _source(case, settings)
+    cases = cohort_cases(Path(source), common, list(participants or ()), _path(lesions))
+    with using_site(_path(site)):
+        return run_cohort(cases, Path(out), *chosen, Progress(progress))
+
+
+def _path(location: Location | None) -> Path | None:
+    return None if location is None else Path(location)
+
+
+def _source(case: Location | None, settings: Changes) -> CaseSource:
+    return CaseSource.read(_path(case)).overridden(settings or {})
+
+
+@contextmanager
+def _surroundings(threads: int | None, site: Location | None) -> Iterator[None]:
+    with using_threads(threads), using_site(_path(site)):
+        yield

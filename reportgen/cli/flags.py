@@ -74,6 +74,30 @@ FigureSource = Annotated[
     ),
 ]
 Snr = Annotated[list[float] | None, Option(help="An SNR for the study. May be repeated.")]
+Site = Annotated[
+    Path | None, Option(envvar="REPORTGEN_SITE", help="A folder of templates, logo and paper size.")
+]
+Export = Annotated[
+    str | None,
+    Option(metavar="KIND,...", help="Of labels and dicom. [default: labels, if there is a T1]"),
+]
+Baseline = Annotated[
+    Path | None, Option("--check", metavar="BASELINE", help="Exit 4 if the figures differ from it.")
+]
+Update = Annotated[bool, Option("--update", help="Renew that baseline instead.")]
+First = Annotated[Path, Argument(metavar="A", help="A tractogram or a diffusion scan.")]
+Second = Annotated[Path, Argument(metavar="B", help="Another of the same kind.")]
+Start = Annotated[Path | None, Option(help="A 4 × 4 first guess at the move from scan B to A.")]
+Reference = Annotated[Path | None, Option(help="An image to show behind the tubes.")]
+OneLesion = Annotated[Path | None, Option(help="A lesion mask in A's world.")]
+Cohort = Annotated[Path, Argument(metavar="SOURCE", help="A BIDS folder or a CSV file of cases.")]
+SharedCase = Annotated[Path | None, Option(help="A case file with the settings that all share.")]
+Participants = Annotated[list[str] | None, Option(help="Run only these participants.")]
+LesionFolder = Annotated[Path | None, Option(help="A BIDS-like folder of lesion masks.")]
+Jobs = Annotated[int, Option(min=1, help="Cases at a time on this machine.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run the cases on this dask scheduler's workers.")
+]
 
 _KEYS = {
     "scan": ("dwi", "bval", "bvec", "grad", "series", "mask", "t1"),
@@ -92,6 +116,7 @@ def case_changes(given: Mapping[str, Any]) -> dict[str, Any]:
     if str(given.get("style")).lower().endswith(".toml"):
         tables["intervals"]["style"] = Path(given["style"])
     tables |= {
+        "export": dict.fromkeys(listed(given.get("export")) or (), True),
         "subject": {"id": given.get("subject")},
         "lesions": lesions_by_name(given.get("lesion") or []),
         "tracts": {name: {} for names in given.get("tract") or [] for name in listed(names) or []},
@@ -120,10 +145,25 @@ def assignments(texts: Sequence[str] | None) -> dict[str, Any]:
 
 def run_options(given: Mapping[str, Any]) -> dict[str, Any]:
     """The flags that say how to run, as the API's keywords."""
-    options = {"formats": listed(given["formats"]), "threads": given["threads"]}
+    options = {
+        "formats": listed(given["formats"]),
+        "threads": given["threads"],
+        "site": given["site"],
+    }
     if "only" in given:
         options["sections"] = listed(given["only"])
     return options | {"progress": progress_display}
+
+
+def with_labels_spread(words: Sequence[str]) -> list[str]:
+    """BIDS apps take ``--participant-label 01 02``. Here each label gets a flag of its own."""
+    spread: list[str] = []
+    for word in (w.replace("--participant_label", "--participant-label") for w in words):
+        follows_label = spread[-2:-1] == ["--participant-label"]
+        if follows_label and not word.startswith("-") and not Path(word).exists():
+            spread.append("--participant-label")
+        spread.append(word)
+    return spread
 
 
 def listed(text: str | None) -> list[str] | None:

@@ -51,6 +51,7 @@ def run(
     tract: flags.Tracts = None,
     subject: flags.Subject = None,
     motion_correction: flags.MotionCorrection = False,
+    export: flags.Export = None,
     only: flags.Only = None,
     replicates: flags.Replicates = None,
     seed: flags.Seed = None,
@@ -58,6 +59,7 @@ def run(
     set_: flags.Set = None,
     threads: flags.Threads = None,
     formats: flags.Formats = None,
+    site: flags.Site = None,
 ) -> None:
     """Write one patient's report. Flags add to or override the case file."""
     changes = flags.case_changes(locals())
@@ -77,6 +79,7 @@ def demo(
     set_: flags.Set = None,
     threads: flags.Threads = None,
     formats: flags.Formats = None,
+    site: flags.Site = None,
 ) -> None:
     """Make a synthetic patient, and write its full report."""
     changes = {"demo": {}} | flags.case_changes(locals())
@@ -129,6 +132,7 @@ def render(
     set_: flags.Set = None,
     threads: flags.Threads = None,
     formats: flags.Formats = None,
+    site: flags.Site = None,
 ) -> None:
     """Make a report again from its stored results, with another look."""
     changes = flags.case_changes(locals())
@@ -142,6 +146,8 @@ def render(
 def figures(
     source: flags.FigureSource,
     out: flags.Out,
+    baseline: flags.Baseline = None,
+    update: flags.Update = False,
     set_: flags.Set = None,
     grad: flags.Grad = None,
     bval: flags.Bval = None,
@@ -149,14 +155,71 @@ def figures(
     snr: flags.Snr = None,
     threads: flags.Threads = None,
     formats: flags.Formats = None,
+    site: flags.Site = None,
 ) -> None:
     """Draw a built-in study or the figures of a set file."""
     settings = {"grad": grad, "bval": bval, "bvec": bvec, "snr": snr or None}
     settings |= flags.assignments(set_)
     from reportgen import api
 
-    api.figures(source, out, settings=settings, **flags.run_options(locals()))
-    terminal.print_written(out)
+    options = flags.run_options(locals())
+    results = api.figures(
+        source, out, baseline=baseline, update=update, settings=settings, **options
+    )
+    terminal.finish_figures(results, out)
+
+
+@app.command()
+def compare(
+    a: flags.First,
+    b: flags.Second,
+    out: flags.Out,
+    start: flags.Start = None,
+    reference: flags.Reference = None,
+    lesion: flags.OneLesion = None,
+    paper: flags.Paper = None,
+    set_: flags.Set = None,
+    threads: flags.Threads = None,
+    formats: flags.Formats = None,
+    site: flags.Site = None,
+) -> None:
+    """Compare two tractograms, or two scans of one head."""
+    settings = {"start": start, "reference": reference, "lesion": lesion, "paper": paper}
+    settings |= flags.assignments(set_)
+    from reportgen import api
+
+    results = api.compare(a, b, out, settings=settings, **flags.run_options(locals()))
+    terminal.finish_comparison(results, out)
+
+
+@app.command()
+def batch(
+    source: flags.Cohort,
+    out: flags.Out,
+    case: flags.SharedCase = None,
+    participant_label: flags.Participants = None,
+    lesions: flags.LesionFolder = None,
+    tract: flags.Tracts = None,
+    jobs: flags.Jobs = 1,
+    scheduler: flags.Scheduler = None,
+    motion_correction: flags.MotionCorrection = False,
+    export: flags.Export = None,
+    only: flags.Only = None,
+    replicates: flags.Replicates = None,
+    seed: flags.Seed = None,
+    paper: flags.Paper = None,
+    set_: flags.Set = None,
+    threads: flags.Threads = None,
+    formats: flags.Formats = None,
+    site: flags.Site = None,
+) -> None:
+    """Run every case of a cohort. A second run redoes only what is missing or changed."""
+    options = flags.run_options(locals()) | {"settings": flags.case_changes(locals())}
+    options |= {"case": case, "lesions": lesions, "jobs": jobs, "scheduler": scheduler}
+    from reportgen import api
+
+    labels = flags.listed(",".join(participant_label or ()).replace(" ", ","))
+    terminal.finish_cohort(api.batch(source, out, participants=labels, **options), out)
 
 
 @app.command()
@@ -177,7 +240,7 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     terminal.start_logging()
     try:
-        app(prog_name="reportgen")
+        app(flags.with_labels_spread(sys.argv[1:]), prog_name="reportgen")
     except ReportgenError as error:
         terminal.print_error(error.problem, error.advice)
         sys.exit(error.exit_code)

@@ -68,15 +68,49 @@ def print_written(out: Path) -> None:
 
 def finish_patient(results: dict[str, Any], out: Path) -> None:
     """Print the warnings and the margin table. Exits 1 if a section failed."""
-    for check in results["checks"]:
-        if check["severity"] == "warning":
-            print(_printable(f"warning: {check['message']}"), file=sys.stderr)
+    _print_warnings(results)
     print_written(out)
     print_table(_margin_rows(results), numeric_from=3 if results["lesions"] else 2)
     for name, cause in results["failed_sections"].items():
         print_error(f"the section {name} failed, and the rest was written.", cause)
     if results["failed_sections"]:
         raise typer.Exit(1)
+
+
+def finish_figures(results: dict[str, Any], out: Path) -> None:
+    print_written(out)
+    if found := results.get("differences_from_baseline"):
+        print_table([[each["what"], each["message"]] for each in found[:20]])
+        print_error(
+            f"differences from the baseline: {len(found)}.", f"See {out / 'differences.html'}"
+        )
+        raise typer.Exit(4)
+
+
+def finish_comparison(results: dict[str, Any], out: Path) -> None:
+    _print_warnings(results)
+    print_written(out)
+    metrics = results["metrics"].items()
+    print_table(
+        [[name, f"{value:.4g}"] for name, value in metrics if type(value) in (int, float)], 1
+    )
+
+
+def finish_cohort(results: dict[str, Any], out: Path) -> None:
+    failed = [case for case in results["cases"] if case["status"] != "ok"]
+    for case in failed:
+        print_error(f"{case['id']}: {case['error']}")
+    print_written(out)
+    counts = len(results["cases"]) - len(failed), len(results["provenance"]["reused"]), len(failed)
+    print("{} complete ({} were up to date), {} failed".format(*counts))
+    if failed:
+        raise typer.Exit(1)
+
+
+def _print_warnings(results: dict[str, Any]) -> None:
+    for check in results["checks"]:
+        if check["severity"] == "warning":
+            print(_printable(f"warning: {check['message']}"), file=sys.stderr)
 
 
 def _margin_rows(results: dict[str, Any]) -> list[list[str]]:

@@ -9,9 +9,13 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache
 
+from reportgen.core.caches import ensure_cache_home
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[1]
+
+ensure_cache_home()
 
 
 def kernel(function: Function) -> Function:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reportgen.core.arrays import BoolArray, FloatArray, box_corners
+from reportgen.core.arrays import BoolArray, FloatArray
 from reportgen.core.volume import Volume
 
 Point = tuple[float, float, float]
@@ -79,17 +79,11 @@ Region = Sphere | Box | Mask
 def rasterise(region: Region, grid: Volume) -> BoolArray:
     """Which voxels (X, Y, Z) of ``grid`` have their centre in the region."""
     inside = np.zeros(grid.shape, bool)
-    corners = grid.to_voxel(box_corners(*region.bounds()))
-    first = np.clip(np.floor(corners.min(axis=0)), 0, grid.shape).astype(int)
-    last = np.clip(np.ceil(corners.max(axis=0)) + 1, 0, grid.shape).astype(int)
-    if np.any(last <= first):
+    block = grid.block_around(*region.bounds())
+    if not inside[block].size:
         return inside
-    block = tuple(slice(a, b) for a, b in zip(first, last, strict=True))
     if isinstance(region, Mask):
-        shift = np.eye(4)
-        shift[:3, 3] = first
-        part = Volume(inside[block], grid.voxel_to_world @ shift)
-        inside[block] = region.block.resampled(part, order=0).data
+        inside[block] = region.block.resampled(grid.part(block), order=0).data
         return inside
     i, j, k = np.ogrid[block]
     # A world coordinate that depends on one voxel axis stays one-dimensional until the end.

@@ -79,6 +79,18 @@ class Volume:
         )
         return onto.with_data(data)
 
+    def part(self, block: tuple[slice, ...]) -> "Volume":
+        shift = np.eye(4)
+        shift[:3, 3] = [side.start for side in block]
+        return Volume(self.data[block], self.voxel_to_world @ shift)
+
+    def block_around(self, low: FloatArray, high: FloatArray) -> tuple[slice, ...]:
+        """The voxels that a box in the world may touch. There may be none."""
+        corners = self.to_voxel(box_corners(low, high))
+        first = np.clip(np.floor(corners.min(axis=0)), 0, self.shape).astype(int)
+        last = np.clip(np.ceil(corners.max(axis=0)) + 1, 0, self.shape).astype(int)
+        return tuple(slice(a, b) for a, b in zip(first, last, strict=True))
+
     def cropped(self, pad: int = 0) -> "Volume":
         """The smallest block that holds every non-zero voxel, with ``pad`` zeros around it."""
         (block,) = ndimage.find_objects((self.data != 0).view(np.uint8))

@@ -54,6 +54,7 @@ class LoadedScan(Scan):
     """A scan that knows the axes in which its gradients were stored."""
 
     frame: GradientFrame
+    name: str
 
 
 def read_scan(files: ScanFiles) -> tuple[LoadedScan, list[Check]]:
@@ -71,7 +72,7 @@ def read_scan(files: ScanFiles) -> tuple[LoadedScan, list[Check]]:
         checks.append(Check("gradient_axes", "note", message))
     signal, found = read_signal(image, gradients, kept, table.bval_name)
     frame = GradientFrame(table.to_world, change, table.axes_name, table.vector_name)
-    return LoadedScan(signal, gradients, frame), image.checks + checks + found
+    return LoadedScan(signal, gradients, frame, image.name), image.checks + checks + found
 
 
 def scan_sources(files: ScanFiles) -> list[Path]:

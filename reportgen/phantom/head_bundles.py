@@ -51,7 +51,7 @@ def head_bundles() -> tuple[dict[str, Tube], dict[str, TractDefinition]]:
     # Each tube with the places of its seed and its two gates, as shares of its length.
     bundles = {}
     for name, knots, across, places in (
-        ("cst", _CORTICOSPINAL, (0, 1, 0), (0.45, 0.25, 0.76)),
+        ("cst", _CORTICOSPINAL, (0, 1, 0), (0.45, 0.25, 0.93)),
         ("af", _ARCUATE, (1, 0, 0), (0.42, 0.18, 0.82)),
         ("or", _OPTIC_RADIATION, (0, 0, 1), (0.5, 0.2, 0.85)),
     ):

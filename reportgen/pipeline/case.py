@@ -114,6 +114,15 @@ class DemoTable(Settings):
     seed: int = Field(0, ge=0, description="The seed of its noise.")
 
 
+class ExportTable(Settings):
+    labels: bool = Field(
+        True,
+        description="Write contours and bundles on the T1's grid. With no T1 they are written, "
+        "on the scan's grid, only if you set this.",
+    )
+    dicom: bool = Field(False, description="Write the PDF and the contours into the DICOM study.")
+
+
 class Case(Options):
     format_version: Literal[1] = 1
     subject: SubjectTable = SubjectTable()
@@ -121,6 +130,7 @@ class Case(Options):
     lesions: dict[Name, RegionTable] = Field({}, max_length=20)
     tracts: dict[Name, TractTable] = Field({}, max_length=100)
     surfaces: dict[Name, RegionTable] = Field({}, max_length=20)
+    export: ExportTable = ExportTable()
     demo: DemoTable | None = None
 
     @field_validator("lesions", "tracts", "surfaces")

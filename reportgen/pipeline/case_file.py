@@ -14,6 +14,10 @@ from reportgen.pipeline.case import Case
 Tables = dict[str, Any]
 
 _REGION_KEYS = {"file", "sphere", "box"}
+_PATH_KEYS = {
+    "dwi", "bval", "bvec", "grad", "mask", "t1", "repeat", "file", "seed", "include", "exclude",
+    "stop", "protocol", "streamlines", "guide",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,20 @@ class CaseSource:
         merged = merge(tables, changes)
         flagged = self.tables and merged != self.tables and not self.name.endswith("flags")
         return replace(self, tables=merged, name=self.name + " and the flags" * bool(flagged))
+
+    def located(self) -> Tables:
+        """The tables, for use over a file in another folder. Their paths stay their own."""
+
+        def moved(value: Any, key: str) -> Any:
+            if isinstance(value, dict):
+                regions = key in ("lesions", "surfaces")
+                return {k: moved(item, "file" if regions else k) for k, item in value.items()}
+            if isinstance(value, list):
+                return [moved(item, key) for item in value]
+            is_path = key in _PATH_KEYS or (key in ("style", "confidence") and "." in str(value))
+            return self.folder / value if is_path and isinstance(value, str) else value
+
+        return moved(self.tables, "")
 
     def case(self) -> Case:
         if not self.tables.keys() - {"scan", "lesions", "tracts"} and "scan" not in self.tables:

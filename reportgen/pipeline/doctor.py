@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from reportgen.core.caches import ensure_cache_home
 from reportgen.core.checks import Check
 from reportgen.core.errors import CannotRenderError
 from reportgen.render.probe import RENDERERS, working_window
@@ -9,6 +10,7 @@ from reportgen.report.pdf import trial_pdf
 
 
 def examine_machine() -> list[Check]:
+    ensure_cache_home()
     return [_tried("figures", _figures), _tried("pdf", trial_pdf)]
 
 

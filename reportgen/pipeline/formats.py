@@ -20,9 +20,9 @@ def draws(formats: frozenset[str]) -> bool:
     return bool(formats & {"html", "pdf"})
 
 
-def require_machine_for(formats: frozenset[str]) -> None:
+def require_machine_for(formats: frozenset[str], figures: bool = True) -> None:
     """Raise ``CannotRenderError`` now, and not after the long work."""
-    if draws(formats):
+    if figures and draws(formats):
         from reportgen.render.probe import working_window
 
         working_window()

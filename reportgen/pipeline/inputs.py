@@ -17,12 +17,13 @@ from reportgen.core.settings import public_name
 from reportgen.core.tract import NamedRegion
 from reportgen.core.volume import Volume, world_grid
 from reportgen.io.confidence import with_confidence
-from reportgen.io.images import read_image
+from reportgen.io.images import image_of, open_anatomy
 from reportgen.io.masks import read_mask
 from reportgen.io.scan import LoadedScan, ScanFiles, read_scan, scan_sources
 from reportgen.io.tractograms import read_tractogram
 from reportgen.models.bootstrap import check_bootstrap
 from reportgen.pipeline.case import Case, RegionTable, ScanTable, TractTable
+from reportgen.pipeline.ensemble_models import check_models
 from reportgen.uncertainty.confidence import central_fibre
 
 MOSTLY_INSIDE = 0.9
@@ -47,6 +48,9 @@ class Inputs:
     scan: LoadedScan
     brain: Volume
     t1: Volume | None
+    t1_grid: Volume | None
+    t1_to_scan: FloatArray
+    """How ``t1`` was moved. ``t1_grid`` is where it was."""
     repeat: LoadedScan | None
     lesions: dict[str, Region]
     surfaces: dict[str, Region]
@@ -68,14 +72,27 @@ def read_inputs(case: Case) -> Inputs:
     tables = case.tracts or dict.fromkeys(DEFAULT_TRACTS, TractTable())
     tracts = {name: reader.tract(name, table) for name, table in tables.items()}
     mask = reader.region(RegionTable(file=case.scan.mask), "mask") if case.scan.mask else None
-    t1 = reader.image(case.scan.t1, "t1") if case.scan.t1 else None
+    t1, t1_grid = reader.anatomy(case.scan.t1) if case.scan.t1 else (None, None)
     scan, checks = read_scan(scan_files(case.scan))
     reader.sources["dwi"] = scan_sources(scan_files(case.scan))
     checks.append(check_bootstrap(scan.gradients, public_name(case.scan.dwi)))
+    checks += check_models(scan, case)
     brain = _given_brain(mask, scan, case) if mask else brain_mask(scan)
     repeat = reader.second_scan(case.scan.repeat, case.scan) if case.scan.repeat else None
     checks = list(dict.fromkeys(checks + reader.checks))
-    return Inputs(scan, brain, t1, repeat, lesions, surfaces, tracts, checks, reader.sources)
+    return Inputs(
+        scan,
+        brain,
+        t1,
+        t1_grid,
+        np.eye(4),
+        repeat,
+        lesions,
+        surfaces,
+        tracts,
+        checks,
+        reader.sources,
+    )
 
 
 def _given_brain(mask: Region, scan: LoadedScan, case: Case) -> Volume:
@@ -140,11 +157,12 @@ class _Reader:
         self._note(role, [table.file], checks)
         return mask
 
-    def image(self, path: Path, role: str) -> Volume:
-        image, checks = read_image(path)
-        files = sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]
-        self._note(role, files, checks)
-        return image
+    def anatomy(self, path: Path) -> tuple[Volume, Volume]:
+        """The image, and an empty grid with its voxels in the order of its file."""
+        stored = open_anatomy(path)
+        image, checks = image_of(stored)
+        self._note("t1", stored.sources, checks)
+        return image, Volume(np.zeros(stored.shape[:3], np.uint8), stored.voxel_to_world)
 
     def second_scan(self, path: Path, table: ScanTable) -> LoadedScan:
         files = ScanFiles(path, b0_threshold=table.b0_threshold)

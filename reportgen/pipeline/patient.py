@@ -14,6 +14,7 @@ from reportgen.io.output_folder import staged_output
 from reportgen.pipeline.case import Case
 from reportgen.pipeline.case_file import CaseSource
 from reportgen.pipeline.data_files import write_data_files
+from reportgen.pipeline.export import plan_export, write_export
 from reportgen.pipeline.findings import findings_of
 from reportgen.pipeline.formats import draws, require_machine_for
 from reportgen.pipeline.preparation import Prepared, prepare, refuse_errors
@@ -33,18 +34,22 @@ def run_patient(
     formats: frozenset[str],
     sections: Sequence[str],
     progress: Progress,
+    fingerprint: str | None = None,
 ) -> Numbers:
     """Returns what ``results.json`` holds. A section that failed is under ``failed_sections``."""
     with opened_case(source, progress) as (case, synthetic):
         prepared = prepare(case, progress)
         refuse_errors(prepared.checks)
+        export = plan_export(case, prepared.inputs, formats)
         require_machine_for(formats)
         with staged_output(out) as folder:
             findings = _findings(case, prepared, sections, progress)
             del prepared
             if synthetic:
                 shutil.copytree(synthetic, folder / "inputs")
-            return write_patient(findings, folder, formats, progress)
+            results = write_patient(findings, folder, formats, progress, fingerprint)
+            write_export(findings, export, folder)
+            return results
 
 
 def compute_patient(source: CaseSource, sections: Sequence[str], progress: Progress) -> Findings:
@@ -90,19 +95,29 @@ def _findings(case: Case, prepared: Prepared, names: Sequence[str], progress: Pr
     return replace(findings, sections=results, failures=failures, checks=checks)
 
 
+def results_of(findings: Findings) -> Numbers:
+    results = patient_results(findings)
+    for name, result in findings.sections.items():
+        results = merged(results, section(name).numbers(result, findings))
+    return results | {"failed_sections": findings.failures}
+
+
 def write_patient(
-    findings: Findings, folder: Path, formats: frozenset[str], progress: Progress
+    findings: Findings,
+    folder: Path,
+    formats: frozenset[str],
+    progress: Progress,
+    fingerprint: str | None = None,
 ) -> Numbers:
     """``results.json`` and the data files are written whatever the formats."""
     with progress.stage("data_files", "Writing bundles and maps"):
         write_data_files(findings, folder)
         store_findings(findings, folder)
-        results = patient_results(findings)
         for name, result in findings.sections.items():
-            results = merged(results, section(name).numbers(result, findings))
             section(name).save(result, findings, folder)
     provenance = findings.provenance | {"sections": [*findings.sections, *findings.failures]}
-    results = plain(results | {"failed_sections": findings.failures, "provenance": provenance})
+    provenance |= {"fingerprint": fingerprint} if fingerprint else {}
+    results = plain(results_of(findings) | {"provenance": provenance})
     if draws(formats):
         from reportgen.report.patient import illustrate, write_documents
 

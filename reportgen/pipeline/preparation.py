@@ -108,6 +108,7 @@ def _with_t1_aligned(inputs: Inputs, t1: Volume, quality: ScanQuality) -> Inputs
     return replace(
         inputs,
         t1=fit.moved(t1),
+        t1_to_scan=fit.moving_to_fixed,
         lesions={name: moved(region) for name, region in inputs.lesions.items()},
         surfaces={name: moved(region) for name, region in inputs.surfaces.items()},
         tracts=tracts,

@@ -25,7 +25,7 @@ def render_again(
     require_machine_for(formats)
     with staged_output(out) as folder:
         for name in written_files(stored):
-            if name.startswith("inputs/") and (stored / name).is_file():
+            if name.startswith(("inputs/", "export/")) and (stored / name).is_file():
                 (folder / name).parent.mkdir(exist_ok=True)
                 shutil.copy(stored / name, folder / name)
         return write_patient(findings, folder, formats, progress)

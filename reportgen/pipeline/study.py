@@ -10,13 +10,13 @@ from reportgen.core.bundle import Bundle
 from reportgen.core.checks import Check
 from reportgen.core.tract import NamedRegion, TractDefinition
 from reportgen.pipeline.case import Case
+from reportgen.pipeline.ensemble_models import model_trackers
 from reportgen.pipeline.inputs import Inputs, TractInput
 from reportgen.pipeline.progress import Progress
 from reportgen.report.findings import Focus, TractFindings
 from reportgen.report.tract_checks import check_tracts
 from reportgen.tracking.ensemble import Ensemble, Tracker, plan_ensemble
 from reportgen.tracking.tensor_field import TensorReplicates
-from reportgen.tracking.trackers import make_tracker
 from reportgen.uncertainty.approach import central_course, find_approach
 from reportgen.uncertainty.surface import surface_of
 from reportgen.uncertainty.tract import Yardstick, measure_ensemble, measure_given
@@ -48,8 +48,9 @@ def study_tracts(case: Case, inputs: Inputs, quality: ScanQuality, progress: Pro
     registration, definitions, checks = _define_tracts(inputs, quality, progress)
     surfaces = {name: surface_of(region) for name, region in inputs.lesions.items()}
     yardstick = Yardstick(inputs.brain, surfaces, case.margins.percentile)
-    replicates = TensorReplicates(quality.fit, case.bootstrap)
-    trackers: dict[str, Tracker] = {"tensor": make_tracker(replicates, case.tracking)}
+    with progress.stage("models", "Preparing the replicates"):
+        replicates = TensorReplicates(quality.fit, case.bootstrap)
+        trackers = model_trackers(quality.scan, replicates, case) if definitions else {}
     tracts, ensembles = {}, {name: dict[str, Ensemble]() for name in definitions}
     count, seed = case.bootstrap.replicates, case.bootstrap.seed
     steps = count * len(definitions) * len(trackers)

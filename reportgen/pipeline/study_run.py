@@ -32,7 +32,7 @@ def write_study(
             figures = {p.name: save_picture(p, folder) for p in draw_study(name, result, settings)}
         context = {"results": results, "figures": figures, "settings": settings}
         with progress.stage("documents", "Setting the report"):
-            context |= {"heading": STUDIES[name], "paper": "a4"}
+            context |= {"heading": STUDIES[name]}
             write_report(f"studies/{module_name(name)}.html", context, folder, formats)
     results["provenance"]["timings_s"] = progress.timings_s
     (folder / "results.json").write_text(as_json(results), "utf-8")

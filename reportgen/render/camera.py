@@ -1,5 +1,7 @@
 """Parallel projections of the world onto a picture. The side letters come from here."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +9,10 @@ import numpy as np
 from reportgen.core.arrays import FloatArray, unit
 
 DPI = 300
+"""The resolution of the report's figures. Widths in pixels are meant at this resolution."""
+
 PIXELS_PER_MM = DPI / 25.4
+_magnifications = [1.0]
 
 # The side of the patient that the viewer is on. Slices follow radiology: they are seen from
 # below, from the front and from the left.
@@ -82,6 +87,25 @@ class Camera:
         return replace(self, mm_per_pixel=spacing, shape=(rows, columns))
 
 
+def magnification() -> float:
+    """How many times finer than ``DPI`` figures are being drawn."""
+    return _magnifications[-1]
+
+
+def pixels_per_mm() -> float:
+    return DPI / 25.4 * magnification()
+
+
+@contextmanager
+def magnified(times: float) -> Iterator[None]:
+    """It holds for the whole process, as does the one window that draws."""
+    _magnifications.append(times)
+    try:
+        yield
+    finally:
+        _magnifications.pop()
+
+
 def direction_letters(direction: FloatArray) -> str:
     """One letter, or two or three for an oblique direction, the strongest first."""
     axes = [a for a in np.argsort(-np.abs(direction)) if abs(direction[a]) > _OBLIQUE]
@@ -90,7 +114,7 @@ def direction_letters(direction: FloatArray) -> str:
 
 def pixels(size_mm: tuple[float, float]) -> tuple[int, int]:
     """The rows and columns of a panel of this width and height on paper."""
-    return round(size_mm[1] * PIXELS_PER_MM), round(size_mm[0] * PIXELS_PER_MM)
+    return round(size_mm[1] * pixels_per_mm()), round(size_mm[0] * pixels_per_mm())
 
 
 def looking(

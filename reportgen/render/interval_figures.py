@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from reportgen.core.arrays import FloatArray
 from reportgen.core.bundle import Bundle
-from reportgen.render.camera import Camera
+from reportgen.render.camera import Camera, magnification
 from reportgen.render.interval_style import Look
 from reportgen.render.layers import painted
 from reportgen.render.overview import anatomy_keys
@@ -84,7 +84,9 @@ class IntervalView:
         return footprints(self.fibres.bundle, intervals.labels, len(intervals), self.camera)
 
     def styled(self, looks: Sequence[Look]) -> FloatArray:
-        overlay = paint_intervals(self._footprints, looks, self.setting.opaque, self.scale)
+        overlay = paint_intervals(
+            self._footprints, looks, self.setting.opaque, self.scale * magnification()
+        )
         return self.setting.picture(overlay)
 
     def through_lens(self, looks: Sequence[Look], lens: Lens) -> FloatArray:

@@ -49,20 +49,22 @@ def tract_keys(tracts: Sequence[ShownTract]) -> list[Artist]:
     return keys
 
 
-def overview_figure(scene: Scene, tracts: Sequence[ShownTract], rows: float) -> Picture:
-    """From the lesion's side, without the far hemisphere's tracts; the front; and above."""
+def overview_figure(scene: Scene, tracts: Sequence[ShownTract], rows: float, main: str) -> Picture:
+    """From ``main``, the front and above. A side view leaves out the far hemisphere's tracts."""
     places = [lesion.centroid() for lesion in scene.lesions.values()]
     places += [tract.bundle.points.mean(axis=0) for tract in tracts]
-    side = lateral_side(places[0], scene.outline) if places else "left"
+    lateral = lateral_side(places[0], scene.outline) if places else "left"
+    side = lateral if main == "lesion" else main
+    views = [side, *(view for view in ("front", "above", lateral) if view != side)][:3]
     solids = [tube_solid(tract.bundle, tract.colour, radius_mm=0.42) for tract in tracts]
-    far = "Right " if side == "left" else "Left "
+    far = {"left": ("Right ",), "right": ("Left ",)}.get(side, ())
     near = [solid for solid, t in zip(solids, tracts, strict=True) if not t.title.startswith(far)]
     boxes = next(boxes for most, boxes in _LAYOUTS.items() if rows <= most)
     keys = anatomy_keys(scene) + tract_keys(tracts)
     with new_sheet(
         TITLE_MM + boxes[2][1] + boxes[2][3] + (legend_height(keys) if keys else 0)
     ) as sheet:
-        for view, (left, top, width, height) in zip((side, "front", "above"), boxes, strict=True):
+        for view, (left, top, width, height) in zip(views, boxes, strict=True):
             camera = framing(view, scene.outline, pixels((width, height)), border=0.075)
             setting = scene.setting(camera)
             tubes = tube_layer(near if view == side else solids, camera)

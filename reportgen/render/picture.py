@@ -1,12 +1,14 @@
 """A finished figure."""
 
 import io
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from PIL import Image
 
 from reportgen.core.arrays import FloatArray
-from reportgen.render.camera import DPI, PIXELS_PER_MM, Camera
+from reportgen.render.camera import DPI, Camera, magnification, magnified
 from reportgen.render.layers import as_bytes
 
 _WIDEST_FRAME = 1000
@@ -19,13 +21,14 @@ class Picture:
     name: str
     image: Image.Image
     svg: str | None = None
+    dpi: float = DPI
 
     @property
     def width_mm(self) -> float:
-        return self.image.width / PIXELS_PER_MM
+        return 25.4 * self.image.width / self.dpi
 
     def png(self) -> bytes:
-        return _encoded(self.image, "PNG", dpi=(DPI, DPI), compress_level=3)
+        return _encoded(self.image, "PNG", dpi=(self.dpi, self.dpi), compress_level=3)
 
     def jpeg(self, quality: int = 86) -> bytes:
         return _encoded(self.image, "JPEG", quality=quality, subsampling=0)
@@ -41,8 +44,22 @@ class Frame:
     @staticmethod
     def of(picture: FloatArray, camera: Camera) -> "Frame":
         image = Image.fromarray(as_bytes(picture))
-        image.thumbnail((_WIDEST_FRAME, _WIDEST_FRAME))
+        image.thumbnail((_WIDEST_FRAME * magnification(),) * 2)
         return Frame(Picture("frame", image), camera)
+
+
+def drawn_at(draw: Callable[[], Picture], width_mm: float | None, dpi: int) -> Picture:
+    """A figure scaled whole to a width. If that takes more pixels, it is drawn again with more."""
+    picture = draw()
+    columns = round((width_mm or picture.width_mm) * dpi / 25.4)
+    size = columns, round(columns * picture.image.height / picture.image.width)
+    if columns > picture.image.width:
+        with magnified(columns / picture.image.width):
+            picture = draw()
+    width, height = (72 * pixels / dpi for pixels in size)
+    sized = f'width="{width:.2f}pt" height="{height:.2f}pt"'
+    svg = picture.svg and re.sub(r'width="[\d.]+pt" height="[\d.]+pt"', sized, picture.svg, count=1)
+    return Picture(picture.name, picture.image.resize(size, Image.Resampling.LANCZOS), svg, dpi)
 
 
 def _encoded(image: Image.Image, kind: str, **options: object) -> bytes:

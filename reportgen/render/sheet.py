@@ -21,7 +21,7 @@ from PIL import Image
 
 from reportgen.core.arrays import FloatArray
 from reportgen.core.errors import DrawingError
-from reportgen.render.camera import DPI, PIXELS_PER_MM, Camera
+from reportgen.render.camera import Camera, pixels_per_mm
 from reportgen.render.fonts import FAMILY, font_files
 from reportgen.render.layers import as_bytes
 from reportgen.render.palette import INK, MUTED, RULE
@@ -82,9 +82,9 @@ class Sheet:
         if np.ptp(picture[::3, ::3]) == 0 and picture[0, 0, 0] == 1:
             raise DrawingError("a figure came out blank.")
         rows, columns = picture.shape[:2]
-        axes = self.axes((left, top, columns / PIXELS_PER_MM, rows / PIXELS_PER_MM))
-        bottom = round((self.height_mm - top) * PIXELS_PER_MM) - rows
-        self.figure.figimage(as_bytes(picture), round(left * PIXELS_PER_MM), bottom, zorder=-1)
+        axes = self.axes((left, top, columns / pixels_per_mm(), rows / pixels_per_mm()))
+        bottom = round((self.height_mm - top) * pixels_per_mm()) - rows
+        self.figure.figimage(as_bytes(picture), round(left * pixels_per_mm()), bottom, zorder=-1)
         axes.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.5, -0.5))
         axes.set_axis_off()
         return axes
@@ -104,7 +104,7 @@ class Sheet:
         colour = "white" if dark else INK
         style = {"color": colour, "path_effects": halo("black" if dark else "white")}
         rows, columns = camera.shape
-        inset = 1.2 * PIXELS_PER_MM
+        inset = 1.2 * pixels_per_mm()
         places = {
             "left": (inset, rows / 2, "left", "center"),
             "right": (columns - inset, rows / 2, "right", "center"),
@@ -147,7 +147,7 @@ class Sheet:
             text = io.StringIO()
             self.figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
             svg = text.getvalue()
-        return Picture(name, image, svg)
+        return Picture(name, image, svg, self.figure.dpi)
 
 
 @contextmanager
@@ -156,8 +156,9 @@ def new_sheet(height_mm: float, width_mm: float = WIDTH_MM) -> Iterator[Sheet]:
     with mpl.rc_context():
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE | {"font.family": _families()})
-        size = [(round(mm * PIXELS_PER_MM) + 0.01) / DPI for mm in (width_mm, height_mm)]
-        yield Sheet(Figure(figsize=(size[0], size[1]), dpi=DPI), width_mm, height_mm)
+        dpi = 25.4 * pixels_per_mm()
+        size = [(round(mm * pixels_per_mm()) + 0.01) / dpi for mm in (width_mm, height_mm)]
+        yield Sheet(Figure(figsize=(size[0], size[1]), dpi=dpi), width_mm, height_mm)
 
 
 @cache

@@ -28,7 +28,7 @@ from reportgen.uncertainty.approach import Approach
 SERIES_LENGTH = 5
 """Slices in each plane of the printed series. The HTML page has those between them too."""
 
-_FRAME_PIXELS = 520
+_FRAME_MM = 44.0
 _HEIGHT_MM = 54.0
 _LEAST_FIELD_MM = 90.0
 
@@ -105,7 +105,7 @@ def slice_stacks(
     maps, lesions = [(t.probability, t.colour) for t in tracts], list(scene.lesions.values())
     stacks = {}
     for plane, side in PLANES.items():
-        camera = looking(side, middle, field, (_FRAME_PIXELS, _FRAME_PIXELS))
+        camera = looking(side, middle, field, pixels((_FRAME_MM, _FRAME_MM)))
         axis = np.abs(camera.forward)
         spacing = np.ceil(((high - low) @ axis + 6) / (2 * SERIES_LENGTH - 2))
         offsets = spacing * np.arange(1 - SERIES_LENGTH, SERIES_LENGTH)
@@ -126,7 +126,9 @@ def slice_series(name: str, stack: Sequence[Slice], tracts: Sequence[SlicedTract
     lefts, width = columns_of(SERIES_LENGTH)
     with new_sheet(TITLE_MM + width + legend_height(keys)) as sheet:
         for left, cut in zip(lefts, stack[::2], strict=True):
-            camera = cut.frame.camera.at_scale(pixels((width, width))[1] / _FRAME_PIXELS)
+            camera = cut.frame.camera.at_scale(
+                pixels((width, width))[1] / cut.frame.camera.shape[1]
+            )
             image = cut.frame.picture.image.resize(camera.shape)
             sheet.panel(
                 left, TITLE_MM, np.asarray(image) / np.float32(255), camera, cut.title, True

@@ -10,11 +10,12 @@ from scipy import ndimage
 from reportgen.core.arrays import FloatArray
 from reportgen.core.region import Mask, Region
 from reportgen.core.volume import Volume
-from reportgen.render.camera import Camera
+from reportgen.io.labels import LEVELS
+from reportgen.render.camera import Camera, magnification
 from reportgen.render.layers import FAR, Layer, enlarged, painted
 from reportgen.render.palette import LESION_ON_DARK, rgb, tint
 
-CONTOURS = ((0.05, 2.2, 0.35), (0.5, 4.0, 0.6), (0.95, 6.0, 0.88))
+CONTOURS = tuple(zip(LEVELS, (2.2, 4.0, 6.0), (0.35, 0.6, 0.88), strict=True))
 """Probability, line width in pixels at print resolution, and tint of the tract's colour."""
 
 
@@ -94,7 +95,7 @@ def with_contour(
     """A smooth line with a dark rim, so that it shows on white and on black."""
     if values.max() < level:
         return picture
-    away = np.abs(_pixels_past(values, level))
+    away, width = np.abs(_pixels_past(values, level)), width * magnification()
     near = away < width + 2
     picture = picture.copy()
     rimmed = painted(

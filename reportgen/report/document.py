@@ -7,12 +7,22 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
-from jinja2 import FileSystemLoader, StrictUndefined
+from jinja2 import (
+    ChoiceLoader,
+    FileSystemLoader,
+    PrefixLoader,
+    StrictUndefined,
+    TemplateError,
+    TemplateSyntaxError,
+)
 from jinja2.sandbox import SandboxedEnvironment
+from markupsafe import Markup
 
+from reportgen.core.errors import InputError
 from reportgen.render.fonts import FAMILY, font_files
 from reportgen.render.picture import Picture
 from reportgen.report import pdf
+from reportgen.report.site import LOGOS, current_site
 
 _PACKAGE = Path(__file__).parents[1]
 # The wheel holds the templates inside the package, and a checkout beside it.
@@ -28,17 +38,39 @@ def write_report(
     formats: frozenset[str],
     stem: str = "report",
 ) -> None:
-    """``context`` needs ``paper``. A summary that spills over its page is set again, tighter."""
-    page = _environment().get_template(template)
+    """A summary that spills over its page is set again, tighter."""
+    site = current_site()
+    context = {"paper": site.paper, "logo": _logo(site.logo), **context}
+
+    def filled(medium: str, tightness: int = 0) -> str:
+        try:
+            page = _environment(site.folder).get_template(template)
+            return page.render(context, medium=medium, tightness=tightness)
+        except (TemplateError, UnicodeError) as error:
+            if site.folder is None:
+                raise
+            place = (
+                f"{error.name}, line {error.lineno}"
+                if isinstance(error, TemplateSyntaxError)
+                else "a template"
+            )
+            raise InputError(f"{place} of the site folder {site.folder}: {error}.") from error
+
     if "html" in formats:
-        html = page.render(**context, medium="screen", tightness=0)
-        (folder / f"{stem}.html").write_text(html, "utf-8")
+        (folder / f"{stem}.html").write_text(filled("screen"), "utf-8")
     if "pdf" in formats:
         for tightness in range(_TIGHTEST + 1):
-            document = pdf.lay_out(page.render(**context, medium="print", tightness=tightness))
+            document = pdf.lay_out(filled("print", tightness))
             if pdf.page_of(document, "summary-end") in (None, 1):
                 break
         (folder / f"{stem}.pdf").write_bytes(pdf.pdf_bytes(document))
+
+
+def _logo(path: Path | None) -> Markup:
+    if path is None:
+        return Markup()
+    address = data_address(path.read_bytes(), LOGOS[path.name])
+    return Markup('<img class="logo" src="{}" alt="The site’s logo">').format(address)
 
 
 def save_picture(picture: Picture, folder: Path) -> Picture:
@@ -90,9 +122,12 @@ def _fonts() -> dict[int, str]:
     return {w: data_address(path.read_bytes(), "font/ttf") for w, path in font_files().items()}
 
 
-def _environment() -> SandboxedEnvironment:
+def _environment(site: Path | None) -> SandboxedEnvironment:
+    """A site's template can extend the one that it replaces as ``built-in/NAME``."""
+    built_in = FileSystemLoader(TEMPLATES)
+    loaders = [built_in, PrefixLoader({"built-in": built_in})]
     environment = SandboxedEnvironment(
-        loader=FileSystemLoader(TEMPLATES),
+        loader=ChoiceLoader([FileSystemLoader(site, "utf-8-sig"), *loaders] if site else loaders),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -106,15 +106,21 @@ class IntervalSettings(Settings):
         return even_bounds(self.by, self.count or 3)
 
 
-class ReportSettings(Settings):
-    LOOKS = ("paper",)
-
+class PaperSettings(Settings):
     paper: Literal["a4", "letter"] = Field("a4", description="The PDF's paper size.")
 
     @field_validator("paper", mode="before")
     @classmethod
     def _any_case(cls, paper: Any) -> Any:
         return paper.lower() if isinstance(paper, str) else paper
+
+
+class ReportSettings(PaperSettings):
+    LOOKS = ("paper", "view")
+
+    view: Literal["lesion", "left", "right", "front", "back", "above", "below"] = Field(
+        "lesion", description="The side from which page one's largest picture is seen."
+    )
 
 
 class Options(Settings):

@@ -5,10 +5,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from reportgen.core.errors import describe_failure
+from reportgen.core.errors import InputError, describe_failure
+from reportgen.io.output_folder import file_stem
+from reportgen.render.picture import Picture
 from reportgen.report.document import write_report
 from reportgen.report.findings import Findings
-from reportgen.report.pages import checks, summary
+from reportgen.report.pages import FIGURE_KINDS, checks, summary
 from reportgen.report.results import Numbers
 from reportgen.report.studio import Studio
 
@@ -34,6 +36,27 @@ def illustrate(
     return figures, failures
 
 
+def one_figure(findings: Findings, kind: str, lesion: str | None) -> Picture:
+    page, studio = FIGURE_KINDS[kind], Studio(findings, None)
+    draw = import_module(f"reportgen.report.pages.{page}").draw
+    if page in ("summary", "checks"):
+        draw(studio)
+    elif page in findings.sections:
+        draw(findings.sections[page], studio)
+    # "x_fixed_margin" ends in "margin" too, so a picture is of the longest kind that fits.
+    fitting = [
+        picture
+        for picture in studio.kept
+        if kind == max((k for k in FIGURE_KINDS if f"_{picture.name}".endswith(f"_{k}")), key=len)
+    ]
+    if not fitting:
+        raise InputError(f'this case has no figure of the kind "{kind}".')
+    own = [
+        picture for picture in fitting if lesion and picture.name == f"{file_stem(lesion)}_{kind}"
+    ]
+    return (own or fitting)[0]
+
+
 def write_documents(
     findings: Findings,
     results: Numbers,
@@ -45,10 +68,11 @@ def write_documents(
         "results": results,
         "figures": figures,
         "options": findings.options,
-        "paper": findings.options.report.paper,
         "foci": findings.foci,
         "compared": findings.compared(),
         "has_t1": findings.images.has_t1,
         "order": {lesion: findings.nearest_first(lesion) for lesion in findings.lesions},
     }
+    if "paper" in findings.options.report.model_fields_set:
+        context["paper"] = findings.options.report.paper
     write_report("report.html", context, folder, formats)

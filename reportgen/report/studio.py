@@ -1,6 +1,6 @@
 """What every page of a patient's report draws with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -19,8 +19,9 @@ class Studio:
     """``interactive`` asks for the further pictures that the HTML page's controls need."""
 
     findings: Findings
-    folder: Path
+    folder: Path | None
     interactive: bool = False
+    kept: list[Picture] = field(default_factory=list)
 
     @cached_property
     def scene(self) -> Scene:
@@ -35,4 +36,5 @@ class Studio:
         return tract_colours(self.findings.tracts)
 
     def keep(self, picture: Picture) -> Picture:
-        return save_picture(picture, self.folder)
+        self.kept.append(picture)
+        return save_picture(picture, self.folder) if self.folder else picture

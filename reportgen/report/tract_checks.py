@@ -140,7 +140,7 @@ def _check_margin(title: str, lesion: str, margin: Margin) -> Iterator[Check]:
 
 
 def models_disagree(tract: TractFindings, lesion: str) -> bool:
-    """One model misses the tract, or their margins lie over 2 mm apart, past the nearer's interval."""
+    """One misses the tract, or puts it over 2 mm further off and past the other's interval."""
     lead = tract.margin(lesion)
     others = [e.margins.get(lesion) for e in tract.ensembles.values()]
     return lead is not None and any(

@@ -68,7 +68,7 @@ class ConTrackSettings(Settings):
         300_000, ge=10, le=100_000_000, description="Sampling gives up after this many tries."
     )
     keep: float = Field(
-        0.3, gt=0, le=1, description="The share of paths, best first, that is kept."
+        1, gt=0, le=1, description="The share of paths kept, best first. Oedema scores low."
     )
     step_mm: float = Field(2.0, ge=0.5, le=5, description="The distance between a path's nodes.")
     smoothness_deg: float = Field(14, ge=2, le=60, description="The prior's spread of turns.")

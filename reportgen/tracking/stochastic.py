@@ -56,7 +56,7 @@ class _Field(NamedTuple):
     cached: IntArray
     log_signal: FloatArray
     work: FloatArray
-    """Rows 0 to 2 are the lanes' last directions, and then the new ones. The rest is a posterior."""
+    """Rows 0 to 2 are the lanes' last directions, then the new ones. The rest is a posterior."""
 
 
 def hemisphere(count: int) -> FloatArray:

@@ -123,7 +123,8 @@ def _draw_focus(focus: Focus, ranking: Ranking, studio: Studio) -> dict[str, Any
     kept: dict[str, Any] = {
         key: picture and studio.keep(picture) for key, picture in figures.items()
     }
-    (studio.folder / "figures" / f"{focus.stem}_style.toml").write_text(style_file(looks), "utf-8")
+    if studio.folder:
+        (studio.folder / f"figures/{focus.stem}_style.toml").write_text(style_file(looks), "utf-8")
     kept["backdrop"] = context_of(lens, studio, True).backdrop
     kept["viewer"] = _viewer(views, lens, settings.style) if studio.interactive else None
     return kept

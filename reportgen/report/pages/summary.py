@@ -17,7 +17,7 @@ def draw(studio: Studio) -> dict[str, Any]:
     warnings = sum(check.severity == "warning" for check in findings.checks)
     rows = len(findings.tracts) * max(len(findings.lesions), 1) + 1.5 * warnings
     rows += 0.8 * len(findings.compared())
-    overview = overview_figure(studio.scene, shown, rows)
+    overview = overview_figure(studio.scene, shown, rows, findings.options.report.view)
     margins = [
         IntervalRow(findings.tracts[name].title, lesion, studio.colours[name], margin)
         for lesion in findings.lesions

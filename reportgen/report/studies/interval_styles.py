@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -24,7 +23,7 @@ _STAIRCASES = {
 
 
 def draw(findings: Findings, settings: Settings) -> Iterator[Picture]:
-    studio, focus = Studio(findings, Path()), findings.foci[0]
+    studio, focus = Studio(findings, None), findings.foci[0]
     fibres = ranked_fibres(focus, findings.sections["intervals"][focus.tract][focus.model], studio)
     scene, count, shape = studio.scene, len(fibres.intervals), pixels(GALLERY_MM)
     side = lateral_side(focus.centre, scene.outline)

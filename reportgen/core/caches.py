@@ -1,0 +1,26 @@
+"""Somewhere for compiled kernels, font lists and shaders, even for a user with no home folder."""
+
+import os
+import stat
+import tempfile
+from pathlib import Path
+
+
+def ensure_cache_home() -> None:
+    """Where the usual cache folder cannot be written, use a private, temporary one."""
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+    if usual.is_absolute() and os.access(usual if os.path.exists(usual) else usual.parent, os.W_OK):  # noqa: PTH110
+        return
+    folder = private_folder()
+    os.environ["XDG_CACHE_HOME"] = str(folder)
+    os.environ.setdefault("MPLCONFIGDIR", str(folder / "matplotlib"))
+
+
+def private_folder() -> Path:
+    """The same folder for every run of this user, unless someone else could write to it."""
+    folder = Path(tempfile.gettempdir()) / f"reportgen-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    found = folder.lstat()
+    if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o022:
+        return folder
+    return Path(tempfile.mkdtemp(prefix="reportgen-"))

@@ -1,0 +1,126 @@
+"""Every case of a cohort, here or on a dask cluster, and then the cohort's own page."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+from reportgen.core.errors import InputError, describe_failure
+from reportgen.core.threads import thread_count
+from reportgen.io.output_folder import staged_output
+from reportgen.pipeline.cohort_cases import CohortCase
+from reportgen.pipeline.cohort_job import Job, run_job, run_job_on_worker
+from reportgen.pipeline.formats import draws, require_machine_for
+from reportgen.pipeline.progress import Progress
+from reportgen.pipeline.provenance import software
+from reportgen.report.cohort import failed_case, write_cohort_csv
+from reportgen.report.document import write_report
+from reportgen.report.results import SCHEMA_VERSION, Numbers, as_json
+from reportgen.report.site import current_site
+
+log = logging.getLogger(__name__)
+
+Outcomes = Iterator[tuple[str, Numbers]]
+
+
+@dataclass(frozen=True)
+class Workers:
+    """``threads`` is for each case. ``scheduler`` is a dask scheduler's address or file."""
+
+    jobs: int = 1
+    threads: int | None = None
+    scheduler: str | None = None
+
+
+def run_cohort(
+    cases: Sequence[CohortCase],
+    out: Path,
+    formats: frozenset[str],
+    sections: Sequence[str],
+    workers: Workers,
+    progress: Progress,
+) -> Numbers:
+    require_machine_for(formats, figures=not workers.scheduler)
+    site = current_site().folder
+    shared = {
+        "formats": sorted(formats),
+        "sections": list(sections),
+        "site": site and str(site.absolute()),
+    }
+    jobs = {
+        case.id: shared
+        | {"tables": case.source.tables, "name": case.source.name}
+        | {"folder": str(case.source.folder.absolute()), "out": str((out / case.folder).absolute())}
+        for case in cases
+        if not case.problem
+    }
+    summaries = {case.id: failed_case(case.problem) for case in cases if case.problem}
+    with staged_output(out) as folder:
+        with progress.stage("cases", f"Running {len(jobs)} cases", len(jobs)) as advance:
+            for name, summary in (_on_cluster if workers.scheduler else _here)(jobs, workers):
+                summaries[name] = summary
+                log.info("%r: %s", name, "up to date" if summary["reused"] else summary["status"])
+                advance()
+        reused = [case.id for case in cases if summaries[case.id].pop("reused")]
+        rows = [{"id": case.id, "folder": case.folder} | summaries[case.id] for case in cases]
+        provenance = software() | {"reused": reused, "timings_s": progress.timings_s}
+        results = {"schema_version": SCHEMA_VERSION, "cases": rows, "provenance": provenance}
+        write_cohort_csv(rows, folder / "cohort.csv")
+        if draws(formats):
+            context = {
+                "results": results,
+                "link": "report.html" if "html" in formats else "report.pdf",
+            }
+            write_report("cohort.html", context, folder, formats, stem="cohort")
+        (folder / "results.json").write_text(as_json(results), "utf-8")
+    return results
+
+
+def _here(jobs: dict[str, Job], workers: Workers) -> Outcomes:
+    cores = thread_count()
+    at_once = max(1, min(workers.jobs, cores, len(jobs)))
+    threads = min(workers.threads or cores, cores // at_once)
+    if workers.jobs > cores or (workers.threads or 0) > threads:
+        log.warning(
+            "With %d cores, %d cases run at a time, on %d threads each.", cores, at_once, threads
+        )
+    pool = ThreadPoolExecutor(at_once)
+    try:
+        names = {
+            pool.submit(run_job, job | {"threads": threads}): name for name, job in jobs.items()
+        }
+        for future in as_completed(names):
+            error = future.exception()
+            yield names[future], failed_case(describe_failure(error)) if error else future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_cluster(jobs: dict[str, Job], workers: Workers) -> Outcomes:
+    """A worker that dies has its cases run again elsewhere, as dask does by itself."""
+    if not find_spec("distributed"):
+        raise InputError("--scheduler needs dask.", "Install reportgen with its extra [cluster].")
+    import distributed
+
+    address = workers.scheduler or ""
+    where = {"scheduler_file" if Path(address).is_file() else "address": address}
+    try:
+        client = distributed.Client(**where, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"the dask scheduler at {address} cannot be reached: {error}") from error
+    with client:
+        if not client.nthreads():
+            log.warning("The scheduler has no workers yet. Waiting for one.")
+        names = {
+            client.submit(
+                run_job_on_worker, job | {"threads": workers.threads or 1}, pure=False
+            ): name
+            for name, job in jobs.items()
+        }
+        for future in distributed.as_completed(names, loop=client.loop):
+            try:
+                yield names[future], future.result()
+            except Exception as error:  # such as a case that took several workers down with it
+                yield names[future], failed_case(describe_failure(error))

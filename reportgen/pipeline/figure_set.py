@@ -1,0 +1,166 @@
+"""The figures of a set file, under their own names, with an index page and a manifest."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from reportgen.core.errors import InputError, ReportgenError
+from reportgen.core.settings import suggestion
+from reportgen.io.settings_file import validated
+from reportgen.pipeline.case_file import CaseSource, merge
+from reportgen.pipeline.comparison_settings import ComparisonSettings
+from reportgen.pipeline.figure_set_file import FigureSet, FigureTable
+from reportgen.pipeline.formats import draws
+from reportgen.pipeline.patient import compute_patient, results_of
+from reportgen.pipeline.progress import Progress
+from reportgen.pipeline.provenance import digest, software
+from reportgen.pipeline.rerender import restyled
+from reportgen.pipeline.sections import SECTIONS, chosen_sections
+from reportgen.pipeline.stored import load_findings
+from reportgen.pipeline.studies import built_in_study
+from reportgen.pipeline.study_run import draw_study
+from reportgen.report.comparison_findings import comparison_results
+from reportgen.report.findings import Findings
+from reportgen.report.pages import FIGURE_KINDS
+from reportgen.report.results import SCHEMA_VERSION, Numbers, as_json, plain
+
+if TYPE_CHECKING:
+    from reportgen.render.picture import Picture
+
+
+@dataclass(frozen=True)
+class _Data:
+    """What some figures share: its numbers, and how to draw one of those figures."""
+
+    numbers: Numbers
+    draw: Callable[[FigureTable], "Picture"]
+
+
+def write_figure_set(
+    figures: FigureSet, file: Path, folder: Path, formats: frozenset[str], progress: Progress
+) -> Numbers:
+    """Figures with the same data are drawn together, so that it is computed once."""
+    groups: dict[str, dict[str, FigureTable]] = {}
+    for name, table in figures.figures.items():
+        key = repr((table.case, table.results, table.study, table.compare, table.settings))
+        groups.setdefault(key, {})[name] = table
+    numbers, pictures = {}, {}
+    for group in groups.values():
+        first = next(iter(group))
+        data = _data(group, file, progress)
+        numbers[first] = data.numbers
+        with progress.stage("figures", "Drawing the figures", len(group)) as advance:
+            for name, table in group.items() if draws(formats) else ():
+                try:
+                    pictures[name] = _sized(partial(data.draw, table), name, table, folder)
+                except InputError as error:
+                    raise InputError(
+                        f"{file.name}, [figures.{name}]: {error.problem}", error.advice
+                    ) from error
+                advance()
+    provenance = software() | {"timings_s": progress.timings_s}
+    results = plain({"schema_version": SCHEMA_VERSION, "data": numbers, "provenance": provenance})
+    (folder / "results.json").write_text(as_json(results), "utf-8")
+    if draws(formats):
+        from reportgen.report.document import write_report
+
+        data_of = {name: next(iter(group)) for group in groups.values() for name in group}
+        _write_manifest(figures, pictures, data_of, folder)
+        context = {"set": figures, "pictures": pictures, "results": results}
+        write_report("figure_set.html", context, folder, formats, stem="index")
+    return results
+
+
+def _data(group: dict[str, FigureTable], file: Path, progress: Progress) -> _Data:
+    name, table = next(iter(group.items()))
+    where = f"{file.name}, [figures.{name}]"
+    if table.study:
+        study = built_in_study(table.study)
+        settings = validated(study.StudySettings, table.settings, where, file.parent)
+        result = study.compute(settings, progress)
+        return _Data(
+            study.numbers(result),
+            partial(_named, partial(draw_study, table.study, result, settings)),
+        )
+    if table.compare:
+        from reportgen.pipeline.comparison import compute_comparison
+
+        options = validated(ComparisonSettings, table.settings, where, file.parent)
+        comparison = compute_comparison(*table.compare, options, progress)
+
+        def pictures() -> Any:
+            from reportgen.report.comparison import draw_comparison
+
+            return draw_comparison(comparison, options.max_mm)
+
+        return _Data(comparison_results(comparison), partial(_named, pictures))
+    changes = CaseSource(table.settings, file.parent, where)
+    if table.results:
+        findings = restyled(load_findings(table.results), changes)
+    else:
+        pages = {FIGURE_KINDS[each.kind] for each in group.values()}
+        source = CaseSource.read(table.case).overridden(changes.located())
+        findings = compute_patient(source, chosen_sections(pages & SECTIONS.keys()), progress)
+    for section, cause in findings.failures.items():
+        raise ReportgenError(f"{where}: the section {section} failed.", cause)
+    return _Data(results_of(findings), partial(_patient_figure, findings, file))
+
+
+def _named(pictures: Callable[[], Any], table: FigureTable) -> "Picture":
+    names = []
+    for picture in pictures():
+        if picture.name == table.kind:
+            return picture
+        names.append(picture.name)
+    raise InputError(f'there is no kind "{table.kind}". {suggestion(table.kind, names)}')
+
+
+def _patient_figure(findings: Findings, file: Path, table: FigureTable) -> "Picture":
+    from reportgen.report.patient import one_figure
+
+    looks = CaseSource(merge({}, table.looks()), file.parent, "its view or style")
+    foci = [
+        f
+        for f in findings.foci
+        if table.tract in (None, f.tract) and table.lesion in (None, f.lesion)
+    ]
+    if not foci and (table.tract or table.lesion):
+        near = ", ".join(f"{f.tract} near {f.lesion}" for f in findings.foci) or "none"
+        raise InputError(
+            f"no figures exist for that tract and lesion. They do for: {near}.",
+            "A tract needs to be found, and to lie within [margins] near_mm of the lesion.",
+        )
+    if FIGURE_KINDS[table.kind] != "summary":
+        whole_series = table.kind.endswith("_series")
+        foci = [f for f in foci if f.lesion == foci[0].lesion] if whole_series else foci[:1]
+        findings = replace(findings, foci=foci)
+    return one_figure(restyled(findings, looks), table.kind, table.lesion)
+
+
+def _sized(draw: Callable[[], "Picture"], name: str, table: FigureTable, folder: Path) -> "Picture":
+    from reportgen.render.picture import drawn_at
+    from reportgen.report.document import save_picture
+
+    return save_picture(replace(drawn_at(draw, table.width_mm, table.dpi), name=name), folder)
+
+
+def _write_manifest(
+    figures: FigureSet, pictures: dict[str, "Picture"], data_of: dict[str, str], folder: Path
+) -> None:
+    entries = {}
+    for name, table in figures.figures.items():
+        picture = pictures[name]
+        files = [f"figures/{name}.{kind}" for kind in ("png", "svg")[: 2 if picture.svg else 1]]
+        entries[name] = {
+            "kind": table.kind,
+            "data": data_of[name],
+            "pixels": picture.image.size,
+            "width_mm": round(picture.width_mm, 1),
+            "dpi": table.dpi,
+            "files": {path: digest([folder / path]) for path in files},
+        }
+    manifest = {"schema_version": SCHEMA_VERSION, "figures": entries}
+    (folder / "manifest.json").write_text(json.dumps(manifest, indent=1) + "\n", "utf-8")

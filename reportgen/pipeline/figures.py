@@ -1,0 +1,72 @@
+"""``reportgen figures``: a set file or a built-in study, and its check against a baseline."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from reportgen.core.errors import InputError
+from reportgen.io.output_folder import staged_output
+from reportgen.io.settings_file import validated
+from reportgen.pipeline.case_file import CaseSource, Tables, merge
+from reportgen.pipeline.figure_set import write_figure_set
+from reportgen.pipeline.figure_set_file import FigureSet
+from reportgen.pipeline.formats import draws, require_machine_for
+from reportgen.pipeline.progress import Progress
+from reportgen.pipeline.studies import built_in_study
+from reportgen.pipeline.study_run import write_study
+from reportgen.render.picture import Picture
+from reportgen.report.baseline import Tolerance, differences, renew_baseline, require_baseline
+from reportgen.report.document import write_report
+from reportgen.report.results import Numbers, as_json
+
+
+@dataclass(frozen=True)
+class Baseline:
+    folder: Path | None = None
+    update: bool = False
+
+
+def run_figures(
+    source: str,
+    changes: Tables,
+    out: Path,
+    formats: frozenset[str],
+    baseline: Baseline,
+    progress: Progress,
+) -> Numbers:
+    """With a baseline to check, the results list the ``differences`` from it."""
+    file, tolerance = Path(source), Tolerance()
+    if file.suffix.lower() == ".toml":
+        tables = CaseSource.read(file).overridden(changes)
+        figures = validated(FigureSet, tables.tables, tables.name, tables.folder)
+        write, tolerance = partial(write_figure_set, figures, file), figures.tolerance
+    else:
+        settings = validated(
+            built_in_study(source).StudySettings, merge({}, changes), source, Path()
+        )
+        write = partial(write_study, source, settings)
+    _check_usage(baseline, out, formats)
+    require_machine_for(formats)
+    with staged_output(out) as folder:
+        results = write(folder, formats, progress)
+        if baseline.folder and baseline.update:
+            renew_baseline(folder, baseline.folder)
+        elif baseline.folder:
+            found = differences(folder, baseline.folder, tolerance, draws(formats))
+            results["differences_from_baseline"] = [
+                {"what": d.what, "message": d.message} for d in found
+            ]
+            (folder / "results.json").write_text(as_json(results), "utf-8")
+            pictures = {d.what: [Picture(d.what, image) for image in d.pictures] for d in found}
+            context = {"differences": found, "pictures": pictures}
+            write_report("baseline.html", context, folder, frozenset({"html"}), stem="differences")
+    return results
+
+
+def _check_usage(baseline: Baseline, out: Path, formats: frozenset[str]) -> None:
+    if baseline.update and not (baseline.folder and draws(formats)):
+        raise InputError("--update needs --check BASELINE, and a format that draws.")
+    if baseline.folder and baseline.folder.resolve() == out.resolve():
+        raise InputError("the baseline and the output must be different folders.")
+    if baseline.folder and not baseline.update:
+        require_baseline(baseline.folder)

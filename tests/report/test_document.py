@@ -1,0 +1,123 @@
+import json
+import re
+import socket
+
+import pytest
+from PIL import Image
+from pypdf import PdfReader
+
+import reportgen
+from reportgen.core.errors import DrawingError
+from reportgen.pipeline.sections import intervals
+from reportgen.report import pdf
+from reportgen.report.document import chance
+from tests.cases import numbers
+
+
+def pages(out):
+    return [" ".join(page.extract_text().split()) for page in PdfReader(out / "report.pdf").pages]
+
+
+def test_page_one_stands_alone(tube_report):
+    margin, first = (
+        numbers(tube_report)["tracts"]["tube"]["margins"]["tumour"],
+        pages(tube_report)[0],
+    )
+    assert f"{margin['median_mm']:.1f} mm from tumour" in first
+    assert "{:.1f} to {:.1f}".format(*margin["interval_mm"]) in first
+    assert "not a medical device" in first
+    assert "brain shift" in first
+
+
+def test_every_page_has_the_subject_and_its_number(tube_report):
+    texts = pages(tube_report)
+    for number, text in enumerate(texts, start=1):
+        assert "P-1" in text
+        assert f"Page {number} of {len(texts)}" in text
+
+
+def test_the_pdf_is_a4_with_bookmarks_and_embedded_fonts(tube_report):
+    reader = PdfReader(tube_report / "report.pdf")
+    assert round(reader.pages[0].mediabox.width) == 595
+    assert "Methods" in [entry.title for entry in reader.outline if not isinstance(entry, list)]
+    for font in reader.pages[0]["/Resources"]["/Font"].values():
+        assert any(
+            key.startswith("/FontFile") for key in font["/DescendantFonts"][0]["/FontDescriptor"]
+        )
+
+
+def test_the_html_is_self_contained_with_alt_text_and_calls_nothing_safe(tube_report):
+    html = re.sub(r"base64,[\w+/=]+", "", (tube_report / "report.html").read_text())
+    assert {address[:5] for address in re.findall(r'(?:src=|href=|url\()"?([^")]+)', html)} == {
+        "data:"
+    }
+    assert html.count("<img") == len(re.findall(r'<img[^>]* alt="[^"]{5,}"', html))
+    assert "safe" not in html.lower()
+
+
+def test_each_figure_is_a_file_at_print_resolution(tube_report):
+    for name in (
+        "overview",
+        "margins",
+        "tube.tumour_slices",
+        "tube.tumour_margin",
+        "tube.tumour_lens",
+    ):
+        assert Image.open(tube_report / "figures" / f"{name}.png").width == round(174 / 25.4 * 300)
+
+
+def test_users_text_stays_text_and_in_the_folder_and_no_socket_opens(
+    tube_case, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(socket, "socket", None)
+    name, note = "../<b>{{ 7*7 }}$x^$", '</style><script>alert("Жук")</script>'
+    settings = {
+        "subject": {"id": '="};<i>', "note": note},
+        "tracts": {"tube": {"include": {"sphere": [-15, 0, 0, 2]}}, name: {"seed": "seed.nii.gz"}},
+        "lesions": {
+            "tumour": {"sphere": [-16, 0, 0, 5]},
+            "../..": {"box": [-15, -12, 0, 4, 9, 12]},
+        },
+        "report": {"paper": "Letter"},
+    }
+    results = reportgen.run(tube_case, tmp_path / "a/out", settings=settings, sections=["margins"])
+    out = tmp_path / "a/out"
+    assert not results["failed_sections"]
+    assert [path.name for path in (tmp_path / "a").iterdir()] == ["out"]
+    assert {path.parent.name for path in out.rglob("*.tck")} == {"tracts"}
+    assert "<script>alert" not in (out / "report.html").read_text()
+    assert all(text in pages(out)[0] for text in (name, note, '="};<i>', "Not found"))
+    assert str(tube_case.parent) not in json.dumps(results) + (out / "report.html").read_text()
+    assert round(PdfReader(out / "report.pdf").pages[0].mediabox.width) == 612
+
+
+def test_with_no_lesion_the_report_is_about_the_tracts_alone(tube_case, tmp_path):
+    case = tube_case.with_name("alone.toml")
+    case.write_text(tube_case.read_text().replace('tumour = "tumour.nii.gz"', ""))
+    results = reportgen.run(case, tmp_path, formats=["pdf"])
+    assert not results["failed_sections"]
+    assert results["tracts"]["tube"]["margins"] == {}
+    assert "No lesion was given" in pages(tmp_path)[0]
+
+
+def test_a_failed_section_leaves_a_notice_and_the_rest(tube_case, tmp_path, monkeypatch):
+    monkeypatch.setattr(intervals, "compute", lambda study: 1 / 0)
+    results = reportgen.run(tube_case, tmp_path, sections=["intervals"], formats=["pdf"])
+    assert "ZeroDivisionError" in results["failed_sections"]["intervals"]
+    assert "“intervals” failed" in pages(tmp_path)[0]
+    assert results["tracts"]["tube"]["status"] == "ok"
+
+
+@pytest.mark.parametrize("address", ["data:image/png;base64,AAAA", "absent.png"])
+def test_a_picture_that_does_not_load_is_an_error(address):
+    with pytest.raises(DrawingError):
+        pdf.lay_out(f'<img src="{address}">')
+
+
+def test_a_chance_claims_no_more_than_its_replicates_can_show():
+    assert [chance(0, 200), chance(1, 200), chance(0, 20), chance(0.42, 200)] == [
+        "<1%",
+        ">99%",
+        "<5%",
+        "42%",
+    ]
