@@ -3,11 +3,9 @@
 python benchmarks/glyphs.py speed
 python benchmarks/glyphs.py calibration
 python benchmarks/glyphs.py fibercup FOLDER    # acq-N_b-B.nii.gz, grad64.txt and wm.nii.gz
+
+Times are CPU times. Set OPENBLAS_NUM_THREADS=1, so that idle threads do not count.
 """
-
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import argparse
 import time
@@ -23,7 +21,15 @@ from reportgen.core.scan import Gradients, Scan
 from reportgen.core.threads import using_threads
 from reportgen.core.volume import Volume
 from reportgen.models.bootstrap import BootstrapSettings
-from reportgen.models.odf import OdfModel, attenuations, basis, fit_measured, fit_odfs, odf_model
+from reportgen.models.odf import (
+    OdfModel,
+    attenuations,
+    basis,
+    fit_measured,
+    fit_odfs,
+    odf_model,
+    spiral_axes,
+)
 from reportgen.models.odf_resampling import rician_signals
 from reportgen.models.odf_response import estimate_response, tensor_response
 from reportgen.models.tensor import fit_tensors
@@ -43,7 +49,7 @@ STRAIGHT_STRETCHES = (
 )
 """FiberCup voxels (x, y) with one bundle, and its angle to the x axis, read off the mask."""
 
-CROSSING = np.s_[30:32, 15:18]
+CROSSING = np.s_[29:33, 15:18]
 """Where the first two of those bundles cross."""
 
 
@@ -174,24 +180,32 @@ def typical_radii(ensembles: OdfEnsembles, voxels: FloatArray, axes: FloatArray)
 
 def bundle_errors_deg(ensembles: OdfEnsembles, indices: FloatArray) -> FloatArray:
     """In each voxel of the straight stretches: the angle from the longest lobe to the bundle."""
-    axes, errors = even_axes(300), []
+    axes, errors = spiral_axes(300), []
     for block, angle in STRAIGHT_STRETCHES:
         lobes = axes[typical_radii(ensembles, indices[block], axes).argmax(axis=1)]
         errors += list(np.degrees(np.arccos(np.abs(lobes @ in_plane(np.array([angle]))[0]))))
     return np.array(errors)
 
 
-def lobes_deg(ensembles: OdfEnsembles, voxels: FloatArray) -> list[int]:
-    """The peaks in the slice of these voxels' mean 50% level, of at least half the highest."""
-    radii = typical_radii(ensembles, voxels, in_plane(np.arange(180))).mean(axis=0)
+def crossed_lobes_deg(ensembles: OdfEnsembles, voxels: FloatArray) -> tuple[float, FloatArray]:
+    """The share of voxels whose 50% level has two lobes in the slice, and their angles (N, 2).
+
+    A lobe counts if it is at least half as long as the longest.
+    """
+    radii = typical_radii(ensembles, voxels, in_plane(np.arange(180)))
     # Medians of a finite ensemble are rough, and a quartic has no harmonic above the second.
-    radii = np.fft.irfft(np.fft.rfft(radii)[:3], 180)
-    peaks = (radii > np.roll(radii, 1)) & (radii >= np.roll(radii, -1)) & (radii > radii.max() / 2)
-    return np.flatnonzero(peaks).tolist()
+    radii = np.fft.irfft(np.fft.rfft(radii)[:, :3], 180)
+    peaks = (radii > np.roll(radii, 1, axis=1)) & (radii >= np.roll(radii, -1, axis=1))
+    peaks &= radii > radii.max(axis=1, keepdims=True) / 2
+    crossed = peaks.sum(axis=1) == 2
+    return float(crossed.mean()), np.nonzero(peaks[crossed])[1].reshape(-1, 2)
+
+
+def arms_of_crossing(indices: FloatArray) -> FloatArray:
+    return np.concatenate([indices[block].ravel() for block, _ in STRAIGHT_STRETCHES[:2]])
 
 
 def fibercup(folder: Path) -> None:
-    print("b     ratio  error  at crossing  in its arms   scan 2 within 25-75%, 5-95%, core-rest")
     for b in (650, 1500, 2000):
         ensembles, indices = fibercup_ensembles(folder, b)
         voxels = indices[indices >= 0]
@@ -203,13 +217,17 @@ def fibercup(folder: Path) -> None:
             ratios.append(certain_volume_ratio(shapes))
             levels = level_radii(shapes, [0.75, 0.95, 0.95, 0.25, 0.05, 0], 200)
             within.append(np.mean((levels[:3] <= radii) & (radii <= levels[3:]), axis=1))
-        arms = [lobes_deg(ensembles, indices[block]) for block, _ in STRAIGHT_STRETCHES[:2]]
         errors = bundle_errors_deg(ensembles, indices)
+        crossed, lobes = crossed_lobes_deg(ensembles, indices[CROSSING])
+        in_arms = crossed_lobes_deg(ensembles, arms_of_crossing(indices))[0]
+        half, most, shown = np.mean(within, axis=0)
         print(
-            f"{b:<5} {np.median(ratios):<6.2f} {np.median(errors):<3.0f}°   "
-            f"{lobes_deg(ensembles, indices[CROSSING])!s:12} {arms!s:13}",
-            *(f"{share:.0%}" for share in np.mean(within, axis=0)),
-            f"({len(voxels)} voxels, {len(errors)} in straight stretches)",
+            f"b = {b}: median ratio {np.median(ratios):.2f} in {len(voxels)} voxels\n"
+            f"  longest lobe to bundle: median {np.median(errors):.0f}° in {len(errors)} voxels\n"
+            f"  two lobes: {crossed:.0%} at the crossing, at {np.median(lobes, axis=0)}°, "
+            f"and {in_arms:.0%} in its arms\n"
+            f"  second scan between the levels 75 and 25%: {half:.0%}; 95 and 5%: {most:.0%}; "
+            f"95% and the outermost: {shown:.0%}"
         )
 
 

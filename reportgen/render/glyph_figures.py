@@ -1,7 +1,7 @@
 """A grid of SIP glyphs over the anatomy, beside the same grid of best fits."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -98,7 +98,11 @@ def grid_figure(name: str, view: GlyphView, layers: int) -> Picture:
         camera = patch_camera(view.scan, patch, (_GRID_MM[0], height), _RIM_MM)
         picture = grid_picture(view, camera, partial(sip_glyph, layers=layers))
         axes = sheet.panel(
-            0, TITLE_MM, picture, camera, f"SIP glyphs. {patch_title(patch, camera)}"
+            0,
+            TITLE_MM,
+            picture,
+            camera,
+            f"SIP glyphs. {patch_title(patch, camera, view.grid.place.point)}",
         )
         _write_ratios(axes, view, camera)
         frame = camera.project(patch_outline(view.scan, central_patch(view)))
@@ -111,8 +115,10 @@ def grid_figure(name: str, view: GlyphView, layers: int) -> Picture:
         return sheet.finish(name)
 
 
-def patch_title(patch: Patch, camera: Camera) -> str:
-    title = plane_title(patch.plane, camera)
+def patch_title(patch: Patch, camera: Camera, point: FloatArray) -> str:
+    """The position of a tilted slice is that of its part nearest to ``point``."""
+    nearest = point - camera.project(point)[2] * camera.forward
+    title = plane_title(patch.plane, replace(camera, centre=nearest))
     tilt = np.degrees(np.arccos(min(np.abs(camera.forward).max(), 1)))
     return f"{title}, tilted {tilt:.0f}°" if tilt >= 5 else title
 
@@ -173,10 +179,13 @@ def _streamline_cover(bundle: Bundle, camera: Camera, reach_mm: float, width: fl
     points = camera.project(bundle.points)
     in_slab = np.abs(points[:, 2]) <= reach_mm
     seen = in_slab & np.all((points[:, :2] > 0) & (points[:, :2] < (columns, rows)), axis=1)
-    owners = np.unique(np.searchsorted(bundle.offsets, np.flatnonzero(seen), "right") - 1)
+    owners = np.searchsorted(bundle.offsets, np.flatnonzero(seen), "right") - 1
+    off_centre = np.linalg.norm(bundle.points[seen] - camera.centre, axis=1)
+    # Those nearest to the middle are at the tract's edge, where an even sample has few.
+    central, lines = owners[np.argsort(off_centre, kind="stable")[:4]], np.unique(owners)
     image = Image.new("L", (2 * columns, 2 * rows))
     pen = ImageDraw.Draw(image)
-    for line in owners[:: max(1, -(-len(owners) // _MOST_STREAMLINES))]:
+    for line in {*central, *lines[:: len(lines) // _MOST_STREAMLINES + 1]}:
         for i in range(bundle.offsets[line], bundle.offsets[line + 1] - 1):
             if in_slab[i] or in_slab[i + 1]:
                 pen.line((2 * points[i : i + 2, :2] + 0.5).ravel().tolist(), 255, round(2 * width))

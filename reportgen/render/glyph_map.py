@@ -57,7 +57,7 @@ def map_figure(name: str, view: GlyphView, ratios: Volume, layers: int) -> Pictu
         (0.0, "Where the grid lies", whole, _locator(view, whole)),
         (
             _MAP_MM + GUTTER_MM,
-            f"Ratio. {patch_title(place.surroundings, close)}",
+            f"Ratio. {patch_title(place.surroundings, close, place.point)}",
             close,
             _ratio_picture(view, ratios, close),
         ),
