@@ -138,9 +138,10 @@ def _spread(local: Mapping[str, FloatArray], lengths: FloatArray) -> Spread | No
 
 
 def _local_values(values: FloatArray, shares: FloatArray) -> LocalValues:
-    histogram = np.bincount(np.minimum(values / BIN_MM, BINS - 1).astype(int), shares, BINS)
+    bins = np.minimum(values / BIN_MM, BINS - 1).astype(int)
+    histogram = np.bincount(bins, shares, BINS).astype(float)
     if not len(values):
-        return LocalValues(None, None, histogram.astype(float))
+        return LocalValues(None, None, histogram)
     median, high = np.quantile(values, [0.5, 0.95], weights=shares, method="inverted_cdf")
     return LocalValues(float(median), float(high), histogram)
 
@@ -182,4 +183,4 @@ def _shown(
     kept = np.concatenate([np.empty(0, np.int64), *rows])
     values = {name: own[kept] for name, own in local.items()}
     inside = {name: selector(shown.points) for name, selector in parts.items()}
-    return ShownTubes(shown, values, tensors and tensors_at(tensors, shown.points), inside)
+    return ShownTubes(shown, values, tensors_at(tensors, shown.points) if tensors else None, inside)

@@ -14,7 +14,7 @@ from reportgen.core.bundle import Bundle
 
 @dataclass(frozen=True)
 class Metrics:
-    """What could not be computed is None, and ``reason`` says why. ``current`` is a squared norm."""
+    """``current`` is a squared norm. ``reason`` says why any value is None."""
 
     pairing: Pairing
     voxel_mm: float

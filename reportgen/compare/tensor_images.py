@@ -107,9 +107,14 @@ def aligned(
     onto: Volume,
     start: FloatArray | None = None,
 ) -> tuple[TensorImage, Alignment]:
-    """The second scan's tensors on a grid in the first's world, by their unweighted images."""
+    """The second scan's tensors on a grid in the first's world.
+
+    The mean weighted images are matched, since the tensors' directions come from those volumes
+    and white matter has little contrast in the unweighted ones.
+    """
     (scan, fit), (other, other_fit) = first, second
-    rigid = register_rigid(other.mean_b0(), [scan.mean_b0()], fit.brain, start)
+    fixed = [scan.mean_weighted(), scan.mean_b0()]
+    rigid = register_rigid(other.mean_weighted(), fixed, fit.brain, start)
     image = resampled(TensorImage.of(other_fit), onto, rigid.moving_to_fixed)
     covered = image.brain.nearest(fit.brain.to_world(np.argwhere(fit.brain.data)))
     return image, Alignment(rigid, float(covered.mean()))

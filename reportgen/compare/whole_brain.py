@@ -64,7 +64,7 @@ def whole_brain(
         raise InputError(
             f"{name} gives no tubes: of {len(seeds):,} seeds, {counts['short']:,} grew too short "
             f"and {counts['weak']:,} were too weakly anisotropic.",
-            "Lower whole_brain.min_linearity, whole_brain.min_length_mm or tracking.min_anisotropy.",
+            "Lower min_linearity or min_length_mm in whole_brain, or tracking.min_anisotropy.",
         )
     numbered = kept.with_values(seed=np.arange(len(kept)))
     counts = {"seeds": len(seeds), **counts, "kept": len(kept)}

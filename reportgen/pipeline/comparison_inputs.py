@@ -16,7 +16,7 @@ from reportgen.core.settings import public_name
 from reportgen.core.volume import Volume
 from reportgen.io.comparison_start import read_rigid_transform
 from reportgen.io.files import counted, extension, listed, require_file
-from reportgen.io.images import is_folder
+from reportgen.io.images import image_of, is_folder, open_anatomy
 from reportgen.io.tractograms import read_tractogram
 from reportgen.pipeline.comparison_scans import CheckedScan, checked_scan, with_role
 from reportgen.pipeline.comparison_settings import ComparedFile, ComparisonSettings
@@ -56,7 +56,12 @@ def read_comparison(a: Path, b: Path, settings: ComparisonSettings) -> Compariso
     reader = _Reader()
     start = read_rigid_transform(settings.start) if settings.start else None
     lesion = reader.region(settings.lesion, "lesion") if settings.lesion else None
-    reference = reader.image(settings.reference, "reference") if settings.reference else None
+    reference = None
+    if settings.reference:
+        stored = open_anatomy(settings.reference)
+        reference, found = image_of(stored)
+        reader.checks += found
+        reader.sources["reference"] = stored.sources
     pair: Tractograms | Scans
     if tractograms:
         first, ours = _tractogram(a, settings.a, settings.pairing == "seed")

@@ -19,7 +19,7 @@ from reportgen.render.tube_mesh import tensor_tubes
 from reportgen.render.tube_sections import TubeStyle
 
 AGREE, FIRST, SECOND = "#b9bdc1", "#1e7dff", "#c40d24"
-NO_PARTNER = "#e07b00"
+NO_PARTNER = "#e8590c"
 LESION = "#e9c45a"
 """Red has another meaning in these figures."""
 

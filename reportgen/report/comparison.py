@@ -40,7 +40,7 @@ def draw_comparison(comparison: Comparison, max_mm: float) -> Iterator[Picture]:
 
     def setting(camera: Camera) -> Setting:
         return lesion_setting(
-            camera, filter(None, [lesion]), anatomy and _backdrop(anatomy, camera)
+            camera, filter(None, [lesion]), _backdrop(anatomy, camera) if anatomy else None
         )
 
     def saturation_map(name: str, part: str | None) -> Picture:

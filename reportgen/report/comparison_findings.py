@@ -40,6 +40,19 @@ class Comparison:
         return "scans" if self.scans else "tractograms"
 
 
+@dataclass(frozen=True, eq=False)
+class ThreeCases:
+    """The study of difference maps. Integrators stand against RK4, and ``noise`` is by SNR."""
+
+    name: str
+    counts: dict[str, int]
+    integrators: dict[str, Difference]
+    noise: dict[float, Difference]
+    checks: list[Check]
+    repeat: Difference | None = None
+    alignment: Alignment | None = None
+
+
 def comparison_results(comparison: Comparison) -> Numbers:
     scans = comparison.scans
     return {

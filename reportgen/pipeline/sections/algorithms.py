@@ -59,9 +59,9 @@ def _table(name: str, bundles: dict[str, Bundle], study: Study) -> TrackerTable:
     few = _samples(bundles)
     pairs: dict[tuple[str, str], FibrePairs] = {}
     for first, second in combinations(bundles, 2):
-        shared = ALGORITHMS[first].shares_seeds and ALGORITHMS[second].shares_seeds
-        shared = shared and np.isin(few[first].values["seed"], few[second].values["seed"]).any()
-        pairing: Pairing = "seed" if shared else "nearest"
+        seeded = ALGORITHMS[first].shares_seeds and ALGORITHMS[second].shares_seeds
+        shared = np.isin(few[first].values["seed"], few[second].values["seed"]).any()
+        pairing: Pairing = "seed" if seeded and shared else "nearest"
         pairs[first, second] = pairs[second, first] = pair_fibres(few[first], few[second], pairing)
     exact = study.case.differences.exact_voxels
     return TrackerTable(

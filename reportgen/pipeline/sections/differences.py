@@ -1,4 +1,4 @@
-"""The tracts near the lesion with another integrator, more noise or a second scan (da Silva 2001)."""
+"""Near tracts with another integrator, more noise or a second scan (da Silva 2001)."""
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
