@@ -20,9 +20,7 @@ class StickTest(NamedTuple):
 def stick_test(settings: MultifibreSettings, strictness: float = 1.0) -> StickTest:
     """With a ``strictness`` under 1, sticks pass that fall short by that factor."""
     angle = np.radians(settings.min_crossing_deg * np.sqrt(strictness))
-    return StickTest(
-        strictness, settings.min_fraction * strictness, float(np.cos(angle))
-    )
+    return StickTest(strictness, settings.min_fraction * strictness, float(np.cos(angle)))
 
 
 @inline

@@ -176,7 +176,7 @@ def _add_ring(
 ) -> None:
     """Ring ``i`` of a line: its points, then the copies that end each face at a corner."""
     vertices, normals, _, sources, originals = mesh
-    sides, one = rings.shape[1] // 2, points.dtype.type(1)
+    sides, one = rings.shape[1] // 2, np.float32(1)
     before, after = max(i - 1, 0), min(i + 1, count - 1)
     back, forth = sides - shifts[before] if i else 0, shifts[i] if after > i else 0
     ring, centre = rings[i], vector_at(points, start + i)
@@ -200,8 +200,8 @@ def _add_ring(
         copy, corner = first + sides + corner, corner + 1
         put_vector(vertices, copy, place)
         sources[copy], originals[copy] = start + i, first + j
-        _put_normal(normals, first + j, combined(ahead, one, behind, lean), along)  # type: ignore[arg-type]
-        _put_normal(normals, copy, combined(ahead, lean, behind, one), along)  # type: ignore[arg-type]
+        _put_normal(normals, first + j, combined(ahead, one, behind, lean), along)
+        _put_normal(normals, copy, combined(ahead, lean, behind, one), along)
 
 
 @inline

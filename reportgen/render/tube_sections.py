@@ -1,7 +1,7 @@
 """The cross-sections of streamtubes: circles, ellipses and superquadrics (Wiens 2014)."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -107,7 +107,7 @@ def inner(a: Vector, b: Vector) -> float:
 
 
 @inline
-def combined(a: Vector, p: float, b: Vector, q: float) -> Vector:
+def combined(a: Vector, p: Any, b: Vector, q: Any) -> Vector:
     return a[0] * p + b[0] * q, a[1] * p + b[1] * q, a[2] * p + b[2] * q
 
 
