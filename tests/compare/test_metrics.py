@@ -261,7 +261,14 @@ def test_a_coarsened_earth_movers_distance_is_within_its_stated_error(seed):
     maps = overlaid(wandering(seed, 20), moved(wandering(seed + 1, 20), [6, 0, 0]), 1)
     exact, _ = earth_movers_distance(maps, 1)
     coarse, error = earth_movers_distance(maps, 1, exact_voxels=60)
-    assert 0 < abs(coarse - exact) <= error < exact / 2
+    assert 0 < abs(coarse - exact) <= error < exact / 5
+
+
+@given(seeds, st.integers(1, 80))
+def test_the_stated_error_holds_for_bundles_that_overlap(seed, most):
+    maps = overlaid(wandering(seed, 12), wandering(seed + 1, 12), 1)
+    coarse, error = earth_movers_distance(maps, 1, exact_voxels=most)
+    assert abs(coarse - earth_movers_distance(maps, 1)[0]) <= error + 1e-9
 
 
 # Pairing and edges
@@ -296,7 +303,7 @@ def test_a_visit_map_does_not_depend_on_the_step():
 def test_repeated_points_and_fibres_of_no_length_are_measured():
     stuttering = np.repeat(line(offset=3), 2, axis=0)
     assert bundle_metrics(one(line()), one(stuttering)).area_mm2 == approx(120)
-    assert bundle_metrics(one(np.ones((2, 3))), one(np.ones((2, 3)) + [4, 0, 0])).emd_mm == 4
+    assert bundle_metrics(one(np.ones((2, 3))), one(np.full((2, 3), [5, 1, 1]))).emd_mm == 4
 
 
 def test_streamlines_metres_apart_are_refused():

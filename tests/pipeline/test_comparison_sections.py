@@ -1,0 +1,158 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from reportgen import api
+from reportgen.core.bundle import Bundle
+from reportgen.core.scan import Scan
+from reportgen.io.gradient_writer import write_fsl_table
+from reportgen.io.images import write_nifti
+from reportgen.io.tractograms import write_tck
+from reportgen.pipeline.comparison_margins import clearly_nearer
+from reportgen.tracking.trackers import ALGORITHMS
+from reportgen.uncertainty.margin import Margin
+from tests.cases import numbers
+
+SECTIONS = ["differences", "algorithms"]
+STEPPING = "streamline", "tensorline", "tend", "guided"
+
+
+def run(case, out, formats=("json",), sections=SECTIONS, threads=None, **settings):
+    more = {"settings": settings, "sections": sections, "formats": formats, "threads": threads}
+    results = api.run(case, out, **more)
+    assert results["failed_sections"] == {}
+    return results
+
+
+def text_of(out):
+    return " ".join((out / "report.html").read_text().replace("&nbsp;", " ").split())
+
+
+def second_scan(scan, folder):
+    write_nifti(scan.signal, folder / "again.nii")
+    write_fsl_table(scan.gradients, scan.signal.voxel_to_world, folder / "again")
+    return {"repeat": folder / "again.nii"}
+
+
+@pytest.fixture(scope="module")
+def out(tube, tube_case, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sections")
+    run(tube_case, folder / "out", scan=second_scan(tube.rescanned(20, 5).scan, folder))
+    return folder / "out"
+
+
+def test_every_stepping_tracker_finds_the_true_gap(out):
+    trackers = numbers(out)["tracts"]["tube"]["algorithms"]["trackers"]
+    assert list(trackers) == list(ALGORITHMS)
+    margins = [trackers[name]["margins"]["tumour"]["margin_mm"] for name in STEPPING]
+    assert margins == approx([4] * 4, abs=0.7)
+
+
+def test_fast_marching_alone_is_paired_by_nearest_fibre(out):
+    trackers = numbers(out)["tracts"]["tube"]["algorithms"]["trackers"]
+    pairings = {name: own["metrics"]["pairing"] for name, own in trackers.items() if own["metrics"]}
+    assert pairings.pop("fast_marching") == "nearest"
+    assert list(pairings.values()) == ["seed"] * 4
+
+
+def test_a_second_scan_of_the_same_phantom_agrees(out):
+    repeat = numbers(out)["tracts"]["tube"]["differences"]["changes"]["repeat"]
+    assert repeat["parts"]["tumour"]["within_mm"]["2"] > 0.85
+    assert repeat["margins"]["tumour"]["margin_mm"] == approx(4, abs=0.7)
+    assert repeat["metrics"]["mean_closest_mm"] > 0.05
+
+
+def test_the_sections_are_drawn_from_the_stored_results(out, tmp_path):
+    looks = {"differences": {"max_mm": 3, "local": "distance"}}
+    results = api.rerender(out, tmp_path, settings=looks, formats=["html"])
+    assert results["failed_sections"] == {}
+    assert results["tracts"] == numbers(out)["tracts"]
+    assert (tmp_path / "figures/tube.tumour_differences.png").is_file()
+    assert "fully so at 3 mm" in text_of(tmp_path)
+    assert "may lie nearer" not in text_of(tmp_path)
+
+
+def test_the_same_integrator_makes_no_difference_and_more_noise_makes_more(tube_case, tmp_path):
+    def changes(snr):
+        settings = {"integrator": "rk4", "added_snr": snr}
+        results = run(tube_case, tmp_path, sections=["differences"], differences=settings)
+        return results["tracts"]["tube"]["differences"]["changes"]
+
+    quiet, loud = changes(200), changes(10)
+    assert quiet["integrator"]["metrics"]["area_mm2"] == approx(0, abs=1e-9)
+    assert 0 < 5 * quiet["noise"]["metrics"]["area_mm2"] < loud["noise"]["metrics"]["area_mm2"]
+
+
+def test_the_number_of_threads_changes_no_number(tube_case, tmp_path):
+    one, three = (run(tube_case, tmp_path, threads=count)["tracts"] for count in (1, 3))
+    assert one == three
+
+
+@pytest.mark.parametrize(
+    ("margin", "spread", "expected"), [(5.5, 1, True), (6.5, 1, False), (5.5, 4, False)]
+)
+def test_clearly_nearer_is_under_the_interval_and_by_enough(margin, spread, expected):
+    replicates = 8 + np.linspace(-spread, spread, 200)
+    assert clearly_nearer(margin, Margin(replicates, replicates), by_mm=2) is expected
+
+
+class Altered:
+    """The streamline tracker, with its bundle changed."""
+
+    def __init__(self, tracker, change):
+        self.tracker, self.change = tracker, change
+
+    def track(self, *arguments):
+        tracked = self.tracker.track(*arguments)
+        return replace(tracked, bundle=self.change(tracked.bundle))
+
+
+def test_a_nearer_tracker_and_one_that_finds_nothing_are_named(tube_case, tmp_path, monkeypatch):
+    changes = {
+        "tend": lambda b: Bundle(b.points - np.float32([3, 0, 0]), b.offsets, b.values),
+        "guided": lambda b: b.subset(np.zeros(len(b), bool)),
+    }
+    for name, change in changes.items():
+
+        def make(*arguments, change=change):
+            return Altered(ALGORITHMS["streamline"].make(*arguments), change)
+
+        monkeypatch.setitem(ALGORITHMS, name, replace(ALGORITHMS[name], make=make))
+    results = run(tube_case, tmp_path, ["html"], ["algorithms"])
+    trackers = results["tracts"]["tube"]["algorithms"]["trackers"]
+    margin = trackers["tend"]["margins"]["tumour"]["margin_mm"]
+    assert margin == approx(1, abs=0.7)
+    (warning,) = (check for check in results["checks"] if check["id"] == "tracker_nearer")
+    assert f"the TEND tracker puts it {margin:.1f} mm" in warning["message"]
+    assert "tube may lie nearer to tumour than page one says" in text_of(tmp_path)
+    assert (trackers["guided"]["margins"], trackers["guided"]["metrics"]["dice"]) == ({}, None)
+    assert "It found no streamline through the regions." in text_of(tmp_path)
+
+
+def test_a_second_scan_that_fails_a_check_is_left_out(tube, tube_case, tmp_path):
+    few = Scan(tube.scan.signal.with_data(tube.scan.signal.data[..., :8]), tube.scan.gradients[:8])
+    scan = second_scan(few, tmp_path)
+    results = run(tube_case, tmp_path / "out", sections=["differences"], scan=scan)
+    assert list(results["tracts"]["tube"]["differences"]["changes"]) == ["integrator", "noise"]
+    assert any("second scan was not compared" in check["message"] for check in results["checks"])
+
+
+def test_no_lesion_and_given_streamlines_are_reported(tube, tube_case, tmp_path):
+    write_tck(tube.fibres["tube"], tmp_path / "given.tck")
+    folder = tube_case.parent
+    results = run(
+        None,
+        tmp_path / "out",
+        ["html"],
+        scan={"dwi": folder / "dwi.nii.gz", "mask": folder / "brain.nii.gz"},
+        tracts={
+            "own": {"seed": folder / "seed.nii.gz"},
+            "given": {"streamlines": tmp_path / "given.tck"},
+        },
+        tracking={"models": ["tensor"], "seeds": 60},
+        bootstrap={"replicates": 4},
+    )
+    assert results["tracts"]["own"]["differences"]["changes"]["noise"]["metrics"]["dice"] > 0.5
+    assert text_of(tmp_path / "out").count("were tracked elsewhere, so it cannot") == 2
