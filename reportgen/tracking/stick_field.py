@@ -27,6 +27,8 @@ class StickField(NamedTuple):
     fit: StickFit
     refit: Refit
     replicate: int
+    stamp: int
+    """New with every change of replicate, since an earlier one's bricks have been overwritten."""
     places: IntArray
     """Each voxel's place in ``built``. The last three are for voxels without a fit."""
     built: FloatArray
@@ -57,18 +59,17 @@ class StickReplicates:
                 self.fit,
                 new_refit(self.fit),
                 MEASURED,
+                1,
                 self._places,
                 built,
                 np.zeros(len(self.fit.voxels), np.int32),
                 np.zeros(len(self._places), np.int32),
                 np.zeros((rows, 8, WIDTH, ROW), np.float32),
             )
-        return self._own.field._replace(replicate=replicate)
-
-
-@inline
-def _stamp(field: StickField) -> int:
-    return field.replicate - MEASURED + 1
+        if replicate != self._own.field.replicate:
+            stamp = self._own.field.stamp + 1
+            self._own.field = self._own.field._replace(replicate=replicate, stamp=stamp)
+        return self._own.field
 
 
 @kernel
@@ -86,12 +87,12 @@ def gather_corners(field: StickField, position: Lanes3) -> None:
     locate(field.grid, position)
     for lane in range(WIDTH):
         cell = cell_of(field.grid, lane)
-        if field.cell_stamps[np.uint64(cell)] != _stamp(field):
-            field.cell_stamps[cell] = _stamp(field)
+        if field.cell_stamps[np.uint64(cell)] != field.stamp:
+            field.cell_stamps[cell] = field.stamp
             for corner in range(8):
                 brick = np.int64(field.places[corner_of(field.grid, cell, corner)] // WIDTH)
-                if brick < len(field.brick_stamps) and field.brick_stamps[brick] != _stamp(field):
-                    field.brick_stamps[brick] = _stamp(field)
+                if brick < len(field.brick_stamps) and field.brick_stamps[brick] != field.stamp:
+                    field.brick_stamps[brick] = field.stamp
                     _build_brick(field, brick)  # type: ignore[arg-type]
         for corner in range(8):
             place = np.int64(field.places[np.uint64(corner_of(field.grid, cell, corner))])

@@ -69,6 +69,13 @@ def test_a_replicate_is_the_same_in_any_order_and_on_any_thread(tube):
     assert not np.array_equal(forwards[0], forwards[1])
 
 
+def test_returning_to_a_replicate_gives_the_same_streamlines(tube):
+    ensemble = ensemble_of(tube)
+    first = ensemble.track(0).bundle.points
+    ensemble.tracker.track(ensemble.seeds[:1], ensemble.gates, 1)
+    assert np.array_equal(ensemble.track(0).bundle.points, first)
+
+
 @pytest.mark.parametrize(("folder", "qualifies"), [("sagittal", True), ("slab", False)])
 def test_twenty_real_directions_qualify_and_twelve_do_not(real_data, folder, qualifies):
     scan = read_scan(ScanFiles(real_data / folder / "dwi.nii.gz"))[0]
