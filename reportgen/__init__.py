@@ -8,21 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 from reportgen.core.checks import Check
 from reportgen.core.errors import CannotRenderError, InputError, ReportgenError
+from reportgen.core.version import __version__
 
 if TYPE_CHECKING:
-    from reportgen.api import batch, check, compare, figures, render, run
+    from reportgen.api import batch, check, compare, figures, rerender, run
 
-__version__ = "0.1.0"
 __all__ = [
     "CannotRenderError",
     "Check",
     "InputError",
     "ReportgenError",
+    "__version__",
     "batch",
     "check",
     "compare",
     "figures",
-    "render",
+    "rerender",
     "run",
 ]
 

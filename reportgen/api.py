@@ -61,7 +61,7 @@ def check(
         return check_patient(_source(case, settings), Progress())
 
 
-def render(
+def rerender(
     stored: Location,
     out: Location | None = None,
     *,

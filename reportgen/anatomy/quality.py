@@ -11,6 +11,7 @@ from reportgen.core.checks import Check
 from reportgen.core.scan import Scan
 from reportgen.core.volume import Volume
 from reportgen.io.scan import GradientFrame
+from reportgen.models.noise_structure import NoiseStructure, measure_structure
 from reportgen.models.tensor import TensorFit, fit_tensors, tensor_volumes
 
 
@@ -24,6 +25,7 @@ class ScanQuality:
     motion: Motion | None
     dropout: Dropout
     noise: Noise | None
+    structure: NoiseStructure
     checks: list[Check]
 
 
@@ -52,4 +54,6 @@ def assess_scan(
         check_dropout(dropout),
         check_noise(noise),
     ]
-    return ScanQuality(scan, fit, orientation, motion, dropout, noise, checks)
+    return ScanQuality(
+        scan, fit, orientation, motion, dropout, noise, measure_structure(fit), checks
+    )

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from reportgen import __version__
 from reportgen.cli import flags, terminal
 from reportgen.core.errors import InputError, ReportgenError
+from reportgen.core.version import __version__
 
 app = typer.Typer(
     help="How close does each critical tract come to the lesion, and how sure is that? "
@@ -138,7 +138,9 @@ def render(
     changes = flags.case_changes(locals())
     from reportgen import api
 
-    results = api.render(stored, out, looks=looks, settings=changes, **flags.run_options(locals()))
+    results = api.rerender(
+        stored, out, looks=looks, settings=changes, **flags.run_options(locals())
+    )
     terminal.finish_patient(results, out or stored)
 
 

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from reportgen import __version__
 from reportgen.core.arrays import BoolArray
 from reportgen.core.errors import InputError
+from reportgen.core.version import __version__
 from reportgen.core.volume import Volume
 from reportgen.io.dicom import dicom_files
 from reportgen.io.files import reading

@@ -5,7 +5,7 @@ an independent random sign s for each measurement. With the weights held fixed t
 linear, so a replicate's tensor is the fitted one plus a signed sum.
 """
 
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,8 @@ from reportgen.core.random import random_bits, sign_of_bit
 from reportgen.core.scan import Gradients
 from reportgen.core.settings import Settings
 from reportgen.core.simd import ROW, Row, load_row, row_of, store, transposed
+from reportgen.core.volume import Volume
+from reportgen.models.noise_structure import NoiseStructure
 from reportgen.models.tensor import (
     LEAST_DEGREES_OF_FREEDOM,
     UNKNOWNS,
@@ -32,6 +34,7 @@ GROUP = 8
 """Replicates are made this many at a time, so it is cheapest to use them in such groups."""
 
 _FEW_DIRECTIONS = 20
+_BLOCK = 6
 _SIGNS = (1 - 2 * (np.arange(256)[:, None] >> np.arange(GROUP) & 1)).astype(np.float32)
 
 
@@ -42,6 +45,22 @@ class BootstrapSettings(Settings):
         "auto",
         description="Leverage correction. `auto` is `hc3` under 20 directions and else `hc2`.",
     )
+
+    block: Annotated[int, Field(ge=1, le=64)] | Literal["auto"] = Field(
+        "auto",
+        description="Cubes of this many voxels a side share their random signs, which keeps the "
+        "correlation of their noise. `auto` is 6 for an upsampled scan, and else 1.",
+    )
+
+    def for_noise(self, structure: NoiseStructure) -> "BootstrapSettings":
+        """These settings with a number for ``block``."""
+        if self.block != "auto":
+            return self
+        return self.model_copy(update={"block": _BLOCK if structure.is_shared else 1})
+
+    @property
+    def block_size(self) -> int:
+        return 1 if self.block == "auto" else self.block
 
     def correction_for(self, gradients: Gradients) -> str:
         if self.correction != "auto":
@@ -58,7 +77,9 @@ class TensorBootstrap(NamedTuple):
     """(voxels, volumes): weighted and corrected for leverage."""
     inverse_normals: FloatArray
     voxels: IntArray
-    """Each fitted voxel's flat index in the scan, which keys its random signs."""
+    """Each fitted voxel's flat index in the scan."""
+    keys: IntArray
+    """Voxels with the same key get the same signs."""
     seed: int
 
 
@@ -88,6 +109,14 @@ def leverage_factors(leverages: FloatArray, correction: str) -> FloatArray:
     return free / (slack if correction == "hc3" else np.sqrt(slack))
 
 
+def sign_keys(brain: Volume, settings: BootstrapSettings) -> IntArray:
+    """For each voxel of the brain, the flat index of the first voxel of its block."""
+    size = settings.block_size
+    return np.ravel_multi_index(
+        tuple(axis // size * size for axis in brain.data.nonzero()), brain.shape
+    )
+
+
 def tensor_bootstrap(fit: TensorFit, settings: BootstrapSettings) -> TensorBootstrap:
     design = np.zeros((len(fit.gradients), ROW), np.float32)
     design[:, :UNKNOWNS] = design_matrix(fit.gradients)
@@ -95,13 +124,14 @@ def tensor_bootstrap(fit: TensorFit, settings: BootstrapSettings) -> TensorBoots
     residuals *= fit.residuals
     residuals *= fit.weights
     voxels = np.flatnonzero(fit.brain.data)
-    return TensorBootstrap(design, residuals, fit.inverse_normals, voxels, settings.seed)
+    keys = sign_keys(fit.brain, settings)
+    return TensorBootstrap(design, residuals, fit.inverse_normals, voxels, keys, settings.seed)
 
 
 @inline
 def _sign_bytes(bootstrap: TensorBootstrap, row: int, group: int, volume: int) -> np.uint64:
     """A byte for each of eight volumes, and in it a bit for each replicate of the group."""
-    return random_bits(bootstrap.seed, group, bootstrap.voxels[row], volume >> 3)
+    return random_bits(bootstrap.seed, group, bootstrap.keys[row], volume >> 3)
 
 
 @inline

@@ -64,6 +64,7 @@ class ScanTable(Settings):
     )
     gradient_axes: str = Field("x,y,z", description='Flips or swaps the table, as in `"-x,y,z"`.')
     trust_gradients: bool = Field(False, description="Go on although the orientation check fails.")
+    denoised: bool = Field(False, description="Say that the scan was denoised, for a warning.")
     motion_correction: bool = Field(False, description="Correct rigid motion between volumes.")
 
 

@@ -50,7 +50,16 @@ def cohort_cases(
     if source.is_dir():
         cases = []
         for scan in find_scans(source, participants, lesions):
-            own = {"subject": {"id": scan.name}, "scan": scan.files, "lesions": scan.lesions}
+            own: Tables = {
+                "subject": {"id": scan.name},
+                "scan": dict(scan.files),
+                "lesions": scan.lesions,
+            }
+            # QSIPrep denoises unless it is told not to.
+            if "desc-preproc" in scan.files["dwi"].name and "denoised" not in common.tables.get(
+                "scan", {}
+            ):
+                own["scan"]["denoised"] = True
             case = CaseSource(merge(common.tables, own), common.folder, scan.name)
             cases.append(CohortCase(scan.name, case, scan.problem))
     else:

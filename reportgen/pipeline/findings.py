@@ -54,6 +54,8 @@ def _scan_facts(study: Study) -> dict[str, Any]:
         "motion_corrected": bool(quality.motion) and study.case.scan.motion_correction,
         "dropped_slices": np.asarray(quality.dropout.dropped_slices),
         "leverage_correction": study.case.bootstrap.correction_for(quality.fit.gradients),
+        "noise_correlation": quality.structure.correlation,
+        "residual_flatness": quality.structure.flatness,
         "template_correlation": study.registration and study.registration.score,
         "t1_registered": bool(study.inputs.t1) and study.case.scan.align_t1,
     }

@@ -13,6 +13,7 @@ from reportgen.core.errors import InputError
 from reportgen.core.region import Mask, Region
 from reportgen.core.tract import NamedRegion
 from reportgen.core.volume import Volume
+from reportgen.models.noise_structure import check_structure
 from reportgen.pipeline.case import Case
 from reportgen.pipeline.inputs import Inputs, check_places, read_inputs
 from reportgen.pipeline.progress import Progress
@@ -48,7 +49,9 @@ def prepare(case: Case, progress: Progress) -> Prepared:
         with progress.stage("t1_registration", "Aligning the T1"):
             inputs = _with_t1_aligned(inputs, inputs.t1, quality)
         checks = inputs.checks + check_places(inputs, case)
-    return Prepared(inputs, quality, checks + quality.checks)
+    block = case.bootstrap.for_noise(quality.structure).block_size
+    checks += quality.checks + check_structure(quality.structure, block, case.scan.denoised)
+    return Prepared(inputs, quality, checks)
 
 
 def refuse_errors(checks: Iterable[Check]) -> None:

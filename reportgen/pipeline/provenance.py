@@ -8,8 +8,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from reportgen import __version__
 from reportgen.core.threads import thread_count
+from reportgen.core.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "nibabel", "vtk", "matplotlib", "weasyprint")
 _MOST_NAMED = 8

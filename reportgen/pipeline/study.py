@@ -45,6 +45,7 @@ class Study:
 
 
 def study_tracts(case: Case, inputs: Inputs, quality: ScanQuality, progress: Progress) -> Study:
+    case = case.model_copy(update={"bootstrap": case.bootstrap.for_noise(quality.structure)})
     registration, definitions, checks = _define_tracts(inputs, quality, progress)
     surfaces = {name: surface_of(region) for name, region in inputs.lesions.items()}
     yardstick = Yardstick(inputs.brain, surfaces, case.margins.percentile)

@@ -37,7 +37,7 @@ def illustrate(
 
 
 def one_figure(findings: Findings, kind: str, lesion: str | None) -> Picture:
-    page, studio = FIGURE_KINDS[kind], Studio(findings, None)
+    page, studio = FIGURE_KINDS[kind], Studio(findings, None, only=kind)
     draw = import_module(f"reportgen.report.pages.{page}").draw
     if page in ("summary", "checks"):
         draw(studio)
@@ -47,7 +47,10 @@ def one_figure(findings: Findings, kind: str, lesion: str | None) -> Picture:
     fitting = [
         picture
         for picture in studio.kept
-        if kind == max((k for k in FIGURE_KINDS if f"_{picture.name}".endswith(f"_{k}")), key=len)
+        if kind
+        == max(
+            (k for k in FIGURE_KINDS if f"_{picture.name}".endswith(f"_{k}")), key=len, default=""
+        )
     ]
     if not fitting:
         raise InputError(f'this case has no figure of the kind "{kind}".')

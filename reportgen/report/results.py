@@ -125,6 +125,7 @@ def margin_numbers(
         "interval_mm": spread.interval_mm if spread else None,
         "lower_bound_mm": spread.lower_bound_mm if spread else None,
         "nearest_fibre_mm": margin.nearest_fibre_mm if margin else None,
+        "measured_mm": margin.measured_mm if margin else None,
         "p_contact": spread.share_within(0) if spread else None,
         "p_within_mm": {f"{d:g}": spread.share_within(d) if spread else None for d in references},
         "two_modes": spread.has_two_modes if spread else None,

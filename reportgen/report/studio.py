@@ -1,5 +1,6 @@
 """What every page of a patient's report draws with."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -21,6 +22,8 @@ class Studio:
     findings: Findings
     folder: Path | None
     interactive: bool = False
+    only: str | None = None
+    """If set, figures of other kinds may be left undrawn."""
     kept: list[Picture] = field(default_factory=list)
 
     @cached_property
@@ -34,6 +37,9 @@ class Studio:
     @cached_property
     def colours(self) -> dict[str, str]:
         return tract_colours(self.findings.tracts)
+
+    def draw(self, kind: str, figure: Callable[[], Picture]) -> Picture | None:
+        return self.keep(figure()) if self.only in (None, kind) else None
 
     def keep(self, picture: Picture) -> Picture:
         self.kept.append(picture)

@@ -6,19 +6,21 @@ from pydantic import Field
 
 from reportgen.core.settings import Settings
 
+Models = tuple[Literal["tensor", "multifibre"], ...]
 Algorithm = Literal["streamline", "tensorline", "tend", "guided", "fast_marching", "stochastic"]
 Integrator = Literal["euler", "rk2", "rk4", "adams"]
 Interpolation = Literal["nearest", "linear", "bspline", "catmull_rom", "gaussian"]
 
 
 class TrackingSettings(Settings):
-    models: tuple[Literal["tensor", "multifibre"], ...] = Field(
+    models: Models = Field(
         ("tensor", "multifibre"),
         min_length=1,
         description="Which ensembles run. `multifibre` is left out if the scan has too few "
         "directions for it.",
     )
-    algorithm: Algorithm = Field("streamline", description="The tensor model's tracker.")
+    algorithm: Models = tuple[Literal["tensor", "multifibre"], ...]
+Algorithm = Field("streamline", description="The tensor model's tracker.")
     integrator: Integrator = Field(
         "rk4", description="How a step is taken. The stochastic tracker always uses `euler`."
     )

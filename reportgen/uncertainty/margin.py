@@ -35,6 +35,8 @@ class Margin:
 
     margins_mm: FloatArray
     nearest_fibres_mm: FloatArray
+    measured_mm: float | None = None
+    """The margin in the scan as it was measured, if the tract was found there."""
 
     @property
     def has_spread(self) -> bool:

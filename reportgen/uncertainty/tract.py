@@ -138,8 +138,12 @@ def _gather(
         if replicate.sample is not None:
             samples.append(replicate.sample)
         advance()
+    own = [
+        replicate_margin(measured, surface, by.percentile)[0] if len(measured) else None
+        for surface in by.lesions.values()
+    ]
     margins = {
-        lesion: Margin(*np.array([margins[i] for margins in found]).T)
+        lesion: Margin(*np.array([margins[i] for margins in found]).T, own[i])
         for i, lesion in enumerate(by.lesions if found else ())
     }
     probability = by.grid.with_data(visits / np.float32(len(counts)))

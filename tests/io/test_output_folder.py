@@ -45,7 +45,10 @@ def test_a_new_result_replaces_the_old_and_spares_other_files(tmp_path):
     write(used_folder(tmp_path), "new")
     assert visible(tmp_path) == whole("new")
     assert not any(path.is_symlink() for path in tmp_path.rglob("*"))
-    assert sorted(os.listdir(tmp_path / ".reportgen")) == ["files.json", "lock"]
+    assert sorted(path.name for path in (tmp_path / ".reportgen").iterdir()) == [
+        "files.json",
+        "lock",
+    ]
 
 
 def test_a_file_of_someone_elses_in_the_way_is_kept(tmp_path):
@@ -61,13 +64,14 @@ from reportgen.core.errors import ReportgenError
 from tests.io.test_output_folder import used_folder, write
 
 root, fault = Path(sys.argv[1]), sys.argv[2]
+os.fsync = lambda file: None  # it only takes time here
 for moment in range(1000):
     folder = used_folder(root / str(moment))
     if os.fork() == 0:
         seen = []
 
         def hook(event, arguments):
-            if event == "open" or event.startswith(("os.", "shutil.")):
+            if event == "open" or event.startswith(("os.", "shutil.")) and event != "os.kill":
                 seen.append(event)
                 if fault == "kill" and len(seen) > moment:
                     os.kill(os.getpid(), signal.SIGKILL)
@@ -86,7 +90,10 @@ for moment in range(1000):
 
 
 @pytest.mark.parametrize("fault", ["kill", "full disk"])
-def test_a_fault_at_any_system_call_leaves_the_old_result_or_the_new(fault, tmp_path, pytestconfig):
+def test_a_fault_at_any_system_call_leaves_the_old_result_or_the_new(
+    fault, tmp_path, pytestconfig, monkeypatch
+):
+    monkeypatch.setattr(os, "fsync", lambda file: None)
     done = subprocess.run(
         [sys.executable, "-c", FAULTS, tmp_path, fault],
         cwd=pytestconfig.rootpath,

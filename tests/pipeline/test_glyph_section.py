@@ -80,7 +80,7 @@ def test_the_report_gives_the_central_ratio_and_what_was_fitted(drawn):
 
 
 def test_stored_glyphs_give_the_same_files_with_other_layers(drawn, tmp_path):
-    api.render(drawn[0], tmp_path, settings={"glyphs": {"layers": 8}}, formats=["json"])
+    api.rerender(drawn[0], tmp_path, settings={"glyphs": {"layers": 8}}, formats=["json"])
     assert numbers(tmp_path)["glyphs"] == numbers(drawn[0])["glyphs"]
     (path,) = (tmp_path / "maps").glob("*_sip_*")
     assert path.read_bytes() == (drawn[0] / "maps" / path.name).read_bytes()

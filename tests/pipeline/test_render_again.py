@@ -27,7 +27,7 @@ def test_another_look_changes_its_figures_and_nothing_else(tube_report, tmp_path
     (site / "report.html").write_text(
         '{% extends "built-in/report.html" %}{% block running %}Ward 7{% endblock %}'
     )
-    reportgen.render(
+    reportgen.rerender(
         out, settings={"intervals": {"style": "falling_outline"}}, site=site, formats=["pdf"]
     )
     assert numbers(out) == numbers(tube_report)
@@ -42,7 +42,7 @@ def test_another_look_changes_its_figures_and_nothing_else(tube_report, tmp_path
 def test_every_sections_result_reads_back(tube_case, tmp_path):
     settings = {"tracking": {"models": ["tensor", "multifibre"]}}
     reportgen.run(tube_case, tmp_path / "first", settings=settings, formats=["json"])
-    reportgen.render(tmp_path / "first", tmp_path / "second", formats=["json"])
+    reportgen.rerender(tmp_path / "first", tmp_path / "second", formats=["json"])
     assert numbers(tmp_path / "first") == numbers(tmp_path / "second")
     for path in (tmp_path / "first").glob("[mt]*/*"):
         assert (
@@ -52,7 +52,7 @@ def test_every_sections_result_reads_back(tube_case, tmp_path):
 
 def test_a_setting_that_needs_recomputing_is_refused(tube_report, tmp_path):
     with pytest.raises(InputError, match=r"margins\.percentile changes the results"):
-        reportgen.render(tube_report, tmp_path, settings={"margins": {"percentile": 5}})
+        reportgen.rerender(tube_report, tmp_path, settings={"margins": {"percentile": 5}})
 
 
 def test_a_template_cannot_make_the_pdf_fetch(tmp_path):

@@ -14,5 +14,10 @@ FIGURE_KINDS = {
     "lens": "intervals",
     "intervals": "intervals",
     "fixed_margin": "intervals",
+    "glyphs": "glyphs",
+    "glyph_map": "glyphs",
+    "tubes": "tubes",
+    "tube_profile": "tubes",
+    "differences": "differences",
 }
 """The module that draws each kind of figure. A figure's file name ends in its kind."""

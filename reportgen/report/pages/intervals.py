@@ -1,5 +1,6 @@
 """The illustrative confidence intervals of each tract near the lesion."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -86,48 +87,54 @@ def context_of(lens: Lens, studio: Studio, close: bool) -> Context:
     return Context(settings.brain, settings.volume, settings.slices, (x, y, z), backdrop)
 
 
-def _views(focus: Focus, fibres: RankedFibres, lens: Lens, studio: Studio) -> list[IntervalView]:
-    """The close-up, and then the whole brain from each standard side."""
-    settings, scene = studio.findings.options.intervals, studio.scene
-    side = side_of(settings.view, focus, studio)
+def _close_view(focus: Focus, fibres: RankedFibres, lens: Lens, studio: Studio) -> IntervalView:
+    view = studio.findings.options.intervals.view
+    side = side_of(view, focus, studio)
     camera = close_up(side, lens, pixels(CLOSE_UP_MM))
-    title = view_title(settings.view if focus.lesion else "", side)
-    views = [IntervalView(title, scene.setting(camera, context_of(lens, studio, True)), fibres)]
+    setting = studio.scene.setting(camera, context_of(lens, studio, close=True))
+    return IntervalView(view_title(view if focus.lesion else "", side), setting, fibres)
+
+
+def _whole_views(
+    focus: Focus, fibres: RankedFibres, lens: Lens, studio: Studio
+) -> list[IntervalView]:
+    settings, scene, views = studio.findings.options.intervals, studio.scene, []
     names = [lateral_side(focus.centre, scene.outline), "front", "above"]
     names += ["approach"] if settings.approach and settings.view != "approach" else []
     for name in names:
         side = side_of(name, focus, studio)
         camera = framing(side, scene.outline, pixels(small_view_mm(len(names))), border=0.07)
-        setting = scene.setting(camera, context_of(lens, studio, False))
+        setting = scene.setting(camera, context_of(lens, studio, close=False))
         views.append(IntervalView(view_title(name, side), setting, fibres, scale=0.55))
     return views
 
 
 def _draw_focus(focus: Focus, ranking: Ranking, studio: Studio) -> dict[str, Any]:
-    settings, ensemble = studio.findings.options.intervals, studio.findings.ensemble(focus)
+    settings, measured = studio.findings.options.intervals, studio.findings.ensemble(focus).measured
     fibres, lens = ranked_fibres(focus, ranking, studio), lens_of(focus, studio)
     looks = settings.style.looks(len(fibres.intervals), fibres.colour)
-    views, scene = _views(focus, fibres, lens, studio), studio.scene
-    figures = {
-        "lens": lens_figure(f"{focus.stem}_lens", views[0], looks, lens, scene),
-        "views": views_figure(f"{focus.stem}_intervals", views[1:], looks, scene),
-        "fixed_margin": ranking.fixed_margin
-        and fixed_margin_figure(
-            f"{focus.stem}_fixed_margin",
-            scene,
-            ensemble.measured,
-            ranking.fixed_margin,
-            fibres.colour,
-        ),
-    }
-    kept: dict[str, Any] = {
-        key: picture and studio.keep(picture) for key, picture in figures.items()
-    }
+    scene, stem, fixed = studio.scene, focus.stem, ranking.fixed_margin
+    close = cache(lambda: _close_view(focus, fibres, lens, studio))
+    whole = cache(lambda: _whole_views(focus, fibres, lens, studio))
     if studio.folder:
-        (studio.folder / f"figures/{focus.stem}_style.toml").write_text(style_file(looks), "utf-8")
-    kept["backdrop"] = context_of(lens, studio, True).backdrop
-    kept["viewer"] = _viewer(views, lens, settings.style) if studio.interactive else None
-    return kept
+        (studio.folder / f"figures/{stem}_style.toml").write_text(style_file(looks), "utf-8")
+    return {
+        "lens": studio.draw(
+            "lens", lambda: lens_figure(f"{stem}_lens", close(), looks, lens, scene)
+        ),
+        "views": studio.draw(
+            "intervals", lambda: views_figure(f"{stem}_intervals", whole(), looks, scene)
+        ),
+        "fixed_margin": fixed
+        and studio.draw(
+            "fixed_margin",
+            lambda: fixed_margin_figure(
+                f"{stem}_fixed_margin", scene, measured, fixed, fibres.colour
+            ),
+        ),
+        "backdrop": context_of(lens, studio, close=True).backdrop,
+        "viewer": studio.interactive and _viewer([close(), *whole()], lens, settings.style),
+    }
 
 
 def _viewer(views: list[IntervalView], lens: Lens, style: IntervalStyle) -> dict[str, Any]:

@@ -17,7 +17,8 @@ def draw(studio: Studio) -> dict[str, Any]:
     warnings = sum(check.severity == "warning" for check in findings.checks)
     rows = len(findings.tracts) * max(len(findings.lesions), 1) + 1.5 * warnings
     rows += 0.8 * len(findings.compared())
-    overview = overview_figure(studio.scene, shown, rows, findings.options.report.view)
+    view = findings.options.report.view
+    overview = studio.draw("overview", lambda: overview_figure(studio.scene, shown, rows, view))
     margins = [
         IntervalRow(findings.tracts[name].title, lesion, studio.colours[name], margin)
         for lesion in findings.lesions
@@ -28,4 +29,4 @@ def draw(studio: Studio) -> dict[str, Any]:
     if margins:
         # Page one draws the same plot within its table, row by row.
         studio.keep(interval_plot(margins, references))
-    return {"overview": studio.keep(overview), "axis": interval_axis(margins, references)}
+    return {"overview": overview, "axis": interval_axis(margins, references)}

@@ -1,0 +1,133 @@
+"""How often the intervals hold the margin of a noise-free scan, on phantoms."""
+
+from collections.abc import Sequence
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from reportgen.core.settings import Settings
+from reportgen.models.bootstrap import BootstrapSettings
+from reportgen.pipeline.calibration_trials import Cell, Geometry, Processing, Trials, run_trials
+from reportgen.pipeline.progress import Progress
+from reportgen.report.options import Options
+from reportgen.tracking.settings import Models, TrackingSettings
+
+COVERAGE = (0.90, 0.99)
+LOWER_BOUND_HOLDS = 0.95
+
+
+class StudySettings(Settings):
+    scans: int = Field(100, ge=2, le=100_000, description="Simulated scans a cell.")
+    snr: tuple[Annotated[float, Field(ge=2, le=1000)], ...] = Field(
+        (10, 20, 40), min_length=1, description="The SNRs of unweighted white matter."
+    )
+    directions: tuple[Annotated[int, Field(ge=10, le=256)], ...] = Field(
+        (12, 30, 64), min_length=1, description="The numbers of directions, at b = 1000."
+    )
+    geometries: tuple[Geometry, ...] = Field(
+        ("straight", "curved", "crossing"), min_length=1, description="The phantoms."
+    )
+    processing: tuple[Processing, ...] = Field(
+        ("none",), min_length=1, description="Of `none`, `upsampled` and `denoised`."
+    )
+    models: Models = Field(("tensor", "multifibre"), min_length=1, description="The models.")
+    seeds: int = Field(200, ge=1, le=100_000, description="Seed points.")
+    seed_at: float = Field(
+        0.2, ge=0.1, le=0.9, description="Where along the bundle they lie. The lesion is at 0.5."
+    )
+    bootstrap: BootstrapSettings = Field(
+        BootstrapSettings(), description="As in a case, but with 80 replicates unless set."
+    )
+
+
+def compute(settings: StudySettings, progress: Progress) -> dict[str, Any]:
+    bootstrap = {"replicates": 80} | settings.bootstrap.model_dump(exclude_unset=True)
+    options = Options(
+        tracking=TrackingSettings(models=settings.models, seeds=settings.seeds),
+        bootstrap=BootstrapSettings.model_validate(bootstrap),
+    )
+    kinds = product(settings.processing, settings.directions, settings.snr, settings.geometries)
+    cells = [Cell(geometry, snr, directions, done) for done, directions, snr, geometry in kinds]
+    with progress.stage("trials", "Scanning the phantoms", len(cells) * settings.scans) as advance:
+        results = [
+            trials
+            for cell in cells
+            for trials in run_trials(cell, settings.scans, settings.seed_at, options, advance)
+        ]
+    return _tables(results)
+
+
+def numbers(result: dict[str, Any]) -> dict[str, Any]:
+    return {"calibration": result}
+
+
+def _tables(results: list[Trials]) -> dict[str, Any]:
+    pools: dict[tuple[Any, ...], list[Trials]] = {}
+    for trials in sorted(results, key=lambda t: t.model != "tensor"):
+        cell = trials.cell
+        pools.setdefault((trials.model, cell.processing, cell.directions, cell.snr), []).append(
+            trials
+        )
+    names = "model", "processing", "directions", "snr"
+    cells = [
+        dict(zip(names, key, strict=True))
+        | {
+            "geometry": t.cell.geometry,
+            "noise_free_mm": t.noise_free_mm,
+            "true_gap_mm": t.true_gap_mm,
+        }
+        | summary([t])
+        for key, pool in pools.items()
+        for t in pool
+    ]
+    pooled = [dict(zip(names, key, strict=True)) | summary(pool) for key, pool in pools.items()]
+    targets = {"coverage": COVERAGE, "lower_bound_holds": (LOWER_BOUND_HOLDS, 1)}
+    return {"targets": targets, "pooled": pooled, "cells": cells}
+
+
+def summary(pool: Sequence[Trials]) -> dict[str, Any]:
+    """A scan with no interval, or whose noise-free twin has no tract, counts as a miss."""
+    scans = sum(len(trials.margins) for trials in pool)
+    found = [
+        (margin, trials.noise_free_mm, trials.true_gap_mm)
+        for trials in pool
+        for margin in trials.margins
+        if margin and margin.has_spread and trials.noise_free_mm is not None
+    ]
+    covers = sum(m.interval_mm[0] <= truth <= m.interval_mm[1] for m, truth, _ in found) / scans
+    holds = sum(m.lower_bound_mm <= truth for m, truth, _ in found) / scans
+
+    def mean(values: list[float]) -> float | None:
+        return float(np.mean(values)) if values else None
+
+    return {
+        "scans": scans,
+        "found": len(found),
+        "coverage": covers,
+        "coverage_error": _standard_error(covers, scans),
+        "lower_bound_holds": holds,
+        "lower_bound_error": _standard_error(holds, scans),
+        "meets_targets": _within(covers, *COVERAGE, scans)
+        and _within(holds, LOWER_BOUND_HOLDS, 1, scans),
+        "width_mm": mean([float(np.ptp(m.interval_mm)) for m, _, _ in found]),
+        "median_less_noise_free_mm": mean([m.median_mm - truth for m, truth, _ in found]),
+        "median_less_true_gap_mm": mean([m.median_mm - gap for m, _, gap in found]),
+        "lower_bound_under_true_gap": sum(m.lower_bound_mm <= gap for m, _, gap in found) / scans,
+        "warned_as_denoised": sum(trials.warned for trials in pool) / scans,
+    }
+
+
+def _standard_error(share: float, count: int) -> float:
+    return float(np.sqrt(share * (1 - share) / count))
+
+
+def _within(share: float, low: float, high: float, count: int) -> bool:
+    """Allowing two standard errors of a share that lies just on the target."""
+    return low - 2 * _standard_error(low, count) <= share <= high + 2 * _standard_error(high, count)
+
+
+def save(result: dict[str, Any], folder: Path) -> None:
+    """All its numbers are in ``results.json``."""
