@@ -50,7 +50,7 @@ def check_structure(structure: NoiseStructure, block: int, denoised: bool) -> li
     if not structure.is_shared:
         checks = [Check("noise_correlation", "ok", f"{correlation} (the level is {SHARED_NOISE}).")]
     elif block > 1:
-        message = f"{correlation}, as after upsampling, so blocks of {block}³ voxels are resampled together."
+        message = f"{correlation}, as after upsampling, so the bootstrap takes blocks of {block}³."
         checks = [Check("noise_correlation", "note", message)]
     else:
         message = f"{correlation}, but each is resampled alone, so the intervals are too narrow."

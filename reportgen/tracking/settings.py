@@ -19,8 +19,7 @@ class TrackingSettings(Settings):
         description="Which ensembles run. `multifibre` is left out if the scan has too few "
         "directions for it.",
     )
-    algorithm: Models = tuple[Literal["tensor", "multifibre"], ...]
-Algorithm = Field("streamline", description="The tensor model's tracker.")
+    algorithm: Algorithm = Field("streamline", description="The tensor model's tracker.")
     integrator: Integrator = Field(
         "rk4", description="How a step is taken. The stochastic tracker always uses `euler`."
     )
