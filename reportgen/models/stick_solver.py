@@ -163,6 +163,14 @@ def _multiply(solver: Solver, size: int, matrix: int) -> None:
 
 
 @inline
+def _misfit(solver: Solver, size: int) -> Lanes:
+    total, n = lanes_of(0.0), len(solver.scheme)
+    for i in range(size * n, (size + 1) * n):
+        total += get(solver.columns, i) * get(solver.columns, i)
+    return total
+
+
+@inline
 def _is_held(model: FloatArray, unknown: int, pull: Lanes) -> Lanes:
     """1 where an unknown rests on a bound and the residuals pull it beyond."""
     if unknown == DIFFUSIVITY:
@@ -243,13 +251,13 @@ def refine(
         put(solver.trial, row, get(model, row))
     for remaining in range(steps, -1, -1):
         linearise(solver, solver.trial, sticks)
-        _multiply(solver, size, _AT_TRIAL)
-        found = get(products, _entry(_AT_TRIAL, size, size))
+        found = _misfit(solver, size)
         better = where(found < misfit, busy, 0.0)
         misfit = where(better > 0.0, found, misfit)
         _take_trial(solver, model, sticks, better)
         if remaining == 0:
             break
+        _multiply(solver, size, _AT_TRIAL)
         for a in range(size + 1):
             for b in range(a + 1):
                 new, old = (

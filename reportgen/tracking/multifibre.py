@@ -12,7 +12,7 @@ from reportgen.core.arrays import FloatArray
 from reportgen.core.jit import inline, kernel
 from reportgen.core.lanes3 import Lanes3, dot, either, moved, normalised
 from reportgen.core.scan import Gradients, Scan
-from reportgen.core.simd import Lanes, absolute, columns, lanes_of, least, where
+from reportgen.core.simd import Lanes, absolute, lanes_of, least, where
 from reportgen.models.bootstrap import BootstrapSettings
 from reportgen.models.stick_settings import MultifibreSettings
 from reportgen.models.sticks import StickFit, fit_sticks, stick_obstacle
@@ -30,6 +30,8 @@ from reportgen.tracking.stick_field import (
     StickReplicates,
     corner_weight,
     gather_corners,
+    stick_at,
+    stick_count,
 )
 
 _LOW_ANISOTROPY, _SHARP_TURN = Stop.LOW_ANISOTROPY.value, Stop.SHARP_TURN.value
@@ -82,22 +84,16 @@ class MultifibreTracker:
 
 
 @inline
-def _stick(row: tuple[Lanes, ...], first: int) -> Stick:
-    return row[first], (row[first + 1], row[first + 2], row[first + 3])
-
-
-@inline
 def _strongest(field: StickField) -> Lanes3:
     """The direction in which to leave a seed."""
     most = lanes_of(0.0)
     direction = most, most, most
     for corner in range(8):
         weight = corner_weight(field.grid, corner)
-        for table in range(len(field.corners)):
-            row = columns(field.corners[table, corner])
-            for fraction, along in _stick(row, 0), _stick(row, 4):
-                direction = either(fraction * weight > most, along, direction)
-                most = where(fraction * weight > most, fraction * weight, most)
+        for stick in range(stick_count(field)):
+            fraction, along = stick_at(field, corner, stick)
+            direction = either(fraction * weight > most, along, direction)
+            most = where(fraction * weight > most, fraction * weight, most)
     return direction
 
 
@@ -119,16 +115,16 @@ def _heading(field: _Field, position: Lanes3, previous: Lanes3) -> tuple[Lanes3,
     support = total = in_brain = in_view = zero = lanes_of(0.0)
     heading = zero, zero, zero
     for corner in range(8):
-        row, weight = columns(sticks.corners[0, corner]), corner_weight(sticks.grid, corner)
-        in_brain += where(row[0] > OUTSIDE_BRAIN, weight, 0.0)
-        in_view += where(row[0] > OUTSIDE_VIEW, weight, 0.0)
-        total += weight * where(row[0] > 0.0, row[0] + row[4], 0.0)
-        offer = _stick(row, 0)
-        offer, cosine = _nearer(offer, dot(offer[1], guide), _stick(row, 4), guide)
-        if len(sticks.corners) > 1:
-            third = _stick(columns(sticks.corners[1, corner]), 0)
-            total += weight * third[0]
-            offer, cosine = _nearer(offer, cosine, third, guide)
+        offer, weight = stick_at(sticks, corner, 0), corner_weight(sticks.grid, corner)
+        in_brain += where(offer[0] > OUTSIDE_BRAIN, weight, 0.0)
+        in_view += where(offer[0] > OUTSIDE_VIEW, weight, 0.0)
+        weight = where(offer[0] > 0.0, weight, 0.0)
+        total += weight * offer[0]
+        cosine = dot(offer[1], guide)
+        for further in range(1, stick_count(sticks)):
+            stick = stick_at(sticks, corner, further)
+            total += weight * stick[0]
+            offer, cosine = _nearer(offer, cosine, stick, guide)
         weight = where(absolute(cosine) >= field.least_cosine, weight * offer[0], 0.0)
         support += weight
         heading = moved(heading, offer[1], where(cosine < 0.0, 0.0 - weight, weight))

@@ -7,12 +7,12 @@ import numpy as np
 
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.jit import inline, kernel
-from reportgen.core.lanes3 import Lanes3
-from reportgen.core.simd import ROW, WIDTH, Lanes, load_lanes, load_row, store
+from reportgen.core.lanes3 import Lanes3, load3
+from reportgen.core.simd import WIDTH, Lanes, load_lanes
 from reportgen.core.volume import Volume
 from reportgen.models.bootstrap import MEASURED
 from reportgen.models.stick_bootstrap import Refit, new_refit, places_of, refit_brick
-from reportgen.models.stick_solver import FIRST_STICK
+from reportgen.models.stick_solver import FIRST_STICK, STICK_ROWS
 from reportgen.models.sticks import StickFit
 from reportgen.tracking.grid import Grid, cell_of, corner_of, locate, new_grid, padded
 
@@ -21,8 +21,6 @@ OUTSIDE_BRAIN, OUTSIDE_VIEW = -1.0, -2.0
 
 
 class StickField(NamedTuple):
-    """A ``Row`` holds the fraction and direction of two sticks. A third has a row of its own."""
-
     grid: Grid
     fit: StickFit
     refit: Refit
@@ -32,11 +30,13 @@ class StickField(NamedTuple):
     places: IntArray
     """Each voxel's place in ``built``. The last three are for voxels without a fit."""
     built: FloatArray
-    """(1 or 2, places, ROW)"""
+    """(places, 4 × most sticks): each stick's fraction and direction."""
     brick_stamps: IntArray
-    cell_stamps: IntArray
+    cells: IntArray
+    """(WIDTH,): the cell that each lane was last in."""
+    moved: IntArray
     corners: FloatArray
-    """(1 or 2, 8, WIDTH, ROW): the rows at the corners of each lane's cell."""
+    """(8, 4 × most sticks, WIDTH): the sticks at the corners of those cells."""
 
 
 class StickReplicates:
@@ -51,9 +51,9 @@ class StickReplicates:
 
     def field(self, replicate: int) -> StickField:
         if not hasattr(self._own, "field"):
-            rows = 1 + (self.fit.models.shape[1] > 2)
-            built = np.zeros((rows, self.fit.voxels.size + 3, ROW), np.float32)
-            built[0, -2:, 0] = OUTSIDE_BRAIN, OUTSIDE_VIEW
+            size = STICK_ROWS * self.fit.models.shape[1]
+            built = np.zeros((self.fit.voxels.size + 3, size), np.float32)
+            built[-2:, 0] = OUTSIDE_BRAIN, OUTSIDE_VIEW
             self._own.field = StickField(
                 new_grid(self.brain),
                 self.fit,
@@ -63,10 +63,12 @@ class StickReplicates:
                 self._places,
                 built,
                 np.zeros(len(self.fit.voxels), np.int32),
-                np.zeros(len(self._places), np.int32),
-                np.zeros((rows, 8, WIDTH, ROW), np.float32),
+                np.full(WIDTH, -1),
+                np.zeros(WIDTH, np.int64),
+                np.zeros((8, size, WIDTH), np.float32),
             )
         if replicate != self._own.field.replicate:
+            self._own.field.cells[:] = -1
             stamp = self._own.field.stamp + 1
             self._own.field = self._own.field._replace(replicate=replicate, stamp=stamp)
         return self._own.field
@@ -74,32 +76,51 @@ class StickReplicates:
 
 @kernel
 def _build_brick(field: StickField, brick: int) -> None:
-    refit_brick(field.fit, field.refit, brick, field.replicate, brick >= 0)
-    chosen = field.refit.chosen
-    for k in range(len(chosen) - FIRST_STICK):
-        for lane in range(WIDTH):
-            field.built[k // ROW, brick * WIDTH + lane, k % ROW] = chosen[FIRST_STICK + k, lane]
+    refit_brick(field.fit, field.refit, brick, field.replicate, np.bool_(True))  # type: ignore[arg-type]
+    for lane in range(WIDTH):
+        for k in range(field.built.shape[1]):
+            field.built[brick * WIDTH + lane, k] = field.refit.chosen[FIRST_STICK + k, lane]
 
 
 @inline
 def gather_corners(field: StickField, position: Lanes3) -> None:
-    """Fill ``corners`` for each lane's position."""
+    """Bring ``corners`` up to date. Most lanes are still in the same cell."""
     locate(field.grid, position)
+    moved = 0
     for lane in range(WIDTH):
         cell = cell_of(field.grid, lane)
-        if field.cell_stamps[np.uint64(cell)] != field.stamp:
-            field.cell_stamps[cell] = field.stamp
-            for corner in range(8):
-                brick = np.int64(field.places[corner_of(field.grid, cell, corner)] // WIDTH)
-                if brick < len(field.brick_stamps) and field.brick_stamps[brick] != field.stamp:
-                    field.brick_stamps[brick] = field.stamp
-                    _build_brick(field, brick)  # type: ignore[arg-type]
-        for corner in range(8):
-            place = np.int64(field.places[np.uint64(corner_of(field.grid, cell, corner))])
-            store(field.corners, (corner * WIDTH + lane) * ROW, load_row(field.built, place * ROW))
-            if len(field.built) > 1:
-                third = load_row(field.built, (field.built.shape[1] + place) * ROW)
-                store(field.corners, ((8 + corner) * WIDTH + lane) * ROW, third)
+        field.moved[np.uint64(moved)] = lane
+        moved += cell != field.cells[lane]
+        field.cells[lane] = cell
+    for i in range(moved):
+        _enter_cell(field, field.moved[i])
+
+
+@inline
+def _enter_cell(field: StickField, lane: int) -> None:
+    column = np.uint64(lane)
+    for corner in range(8):
+        place = field.places[np.uint64(corner_of(field.grid, field.cells[column], corner))]
+        brick = np.uint64(place // WIDTH)
+        if brick < len(field.brick_stamps) and field.brick_stamps[brick] != field.stamp:
+            field.brick_stamps[brick] = field.stamp
+            _build_brick(field, np.int64(brick))  # type: ignore[arg-type]
+        for stick in range(field.built.shape[1] // STICK_ROWS):
+            for k in range(STICK_ROWS):
+                row = np.uint64(STICK_ROWS * stick + k)
+                field.corners[corner, row, column] = field.built[place, row]
+
+
+@inline
+def stick_count(field: StickField) -> int:
+    return field.corners.shape[1] // STICK_ROWS
+
+
+@inline
+def stick_at(field: StickField, corner: int, stick: int) -> tuple[Lanes, Lanes3]:
+    """Its fraction, which is not positive if there is none, and its direction."""
+    row = corner * field.corners.shape[1] + STICK_ROWS * stick
+    return load_lanes(field.corners, row * WIDTH), load3(field.corners, row + 1)
 
 
 @inline

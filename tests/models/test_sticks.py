@@ -53,10 +53,19 @@ def test_noise_free_sticks_are_recovered(seed, fractions):
     assert max(errors_deg(sticks, direction) for direction in directions) < 0.3
 
 
-def test_the_low_rank_approximation_separates_peaks_that_have_merged():
-    pair = Rotation.from_euler("y", [[-25], [25]], degrees=True).apply(AXES[0])
-    directions = low_rank(basis(pair).sum(axis=0)[None], 2)[1][1][0]
-    assert degrees_between(directions[:, None], pair).min(axis=0).max() < 15
+def test_the_low_rank_approximation_finds_an_odfs_peaks_and_weights():
+    frame, weights = Rotation.random(random_state=0).as_matrix(), np.array([0.5, 0.3, 0.2])
+    (found,), (directions,) = low_rank((weights @ basis(frame))[None], 3)[2]
+    assert found == approx(weights, abs=0.03) and degrees_between(directions, frame).max() < 10
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 1000), st.integers(42, 60))
+def test_fibres_whose_odf_peaks_have_merged_are_told_apart(seed, angle):
+    turns = Rotation.from_euler("y", [[0], [angle]], degrees=True)
+    pair = Rotation.random(random_state=seed).apply(turns.apply(AXES[0]))
+    sticks = measured(fitted(scan_of([0.35, 0.3], pair)))[0]
+    assert max(errors_deg(sticks, direction) for direction in pair) < 0.5
 
 
 def test_noise_seldom_earns_a_lone_fibre_a_second_stick():
@@ -69,8 +78,8 @@ def test_sticks_at_a_narrow_angle_count_as_one():
 
 
 def test_a_third_stick_needs_thirty_directions():
-    scan = scan_of([0.3, 0.25, 0.2], AXES, gradients=even_gradients(29, 2000))
-    assert fitted(scan).counts.max() == 2
+    scans = (scan_of([0.3, 0.25, 0.2], AXES, gradients=even_gradients(n, 2000)) for n in (29, 30))
+    assert [fitted(scan).counts.max() == 3 for scan in scans] == [False, True]
 
 
 def test_a_doubtful_stick_is_in_some_replicates_and_not_in_others():
@@ -80,11 +89,11 @@ def test_a_doubtful_stick_is_in_some_replicates_and_not_in_others():
 
 
 @pytest.mark.parametrize("fractions", [(0.6,), (0.4, 0.3)])
-def test_replicates_scatter_as_much_as_repeated_scans(fractions):
+def test_for_a_fixed_number_of_sticks_replicates_scatter_as_much_as_repeated_scans(fractions):
     gradients = even_gradients(24, 2000)
     fit = fitted(scan_of(fractions, AXES[: len(fractions)], 40, gradients))
-    sticks, replicates = measured(fit), replicate_sticks(fit, VOXELS, np.arange(30))
-    own = sticks[VOXELS, np.abs(sticks[..., 1]).argmax(axis=1), None, None, 1:]
+    sticks, replicates = measured(fit), replicate_sticks(fit, VOXELS, np.arange(30), retest=False)
+    own = sticks[VOXELS, np.abs(sticks[..., 0] * sticks[..., 1]).argmax(axis=1), None, None, 1:]
     true_spread = np.sqrt(np.mean(errors_deg(sticks, AXES[0]) ** 2))
     assert np.sqrt(np.mean(errors_deg(replicates, own) ** 2)) == approx(true_spread, rel=0.12)
 

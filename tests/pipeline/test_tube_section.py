@@ -72,7 +72,7 @@ def test_the_exported_mesh_is_closed_and_lies_in_the_bundle(drawn):
 
 def test_the_look_can_change_without_recomputing(tube_case, tmp_path):
     run(tube_case, tmp_path)
-    api.render(tmp_path, settings={"tubes": {"colour": "red"}}, formats=["html"])
+    api.rerender(tmp_path, settings={"tubes": {"colour": "red"}}, formats=["html"])
     assert not blue(close_up(tmp_path)).any()
 
 
