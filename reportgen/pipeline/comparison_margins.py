@@ -21,9 +21,11 @@ def lesions_near(tract: str, study: Study) -> list[str]:
     return [focus.lesion for focus in study.foci if focus.tract == tract and focus.lesion]
 
 
-def clearly_nearer(margin_mm: float, page_one: Margin, by_mm: float) -> bool:
-    """By more than noise explains, and by enough to matter."""
-    return margin_mm < page_one.interval_mm[0] and margin_mm <= page_one.median_mm - by_mm
+def against_page_one(
+    margin_mm: float, nearest_mm: float, page_one: Margin, by_mm: float
+) -> OtherMargin:
+    nearer = margin_mm < page_one.median_mm - by_mm
+    return OtherMargin(margin_mm, nearest_mm, nearer, margin_mm < page_one.interval_mm[0])
 
 
 def other_margins(bundle: Bundle, tract: str, study: Study) -> dict[str, OtherMargin]:
@@ -32,19 +34,23 @@ def other_margins(bundle: Bundle, tract: str, study: Study) -> dict[str, OtherMa
         margin, nearest = replicate_margin(bundle, by.lesions[lesion], by.percentile)
         page_one = study.tracts[tract].margin(lesion)
         assert page_one
-        nearer = clearly_nearer(margin, page_one, study.case.differences.nearer_mm)
-        margins[lesion] = OtherMargin(margin, nearest, nearer)
+        margins[lesion] = against_page_one(
+            margin, nearest, page_one, study.case.differences.nearer_mm
+        )
     return margins
 
 
 def nearer_checks(
     check_id: str, found: Iterable[tuple[str, str, dict[str, OtherMargin]]], study: Study
 ) -> list[Check]:
-    """One warning for all that was ``found``: each a tract, who tracked it and its margins."""
+    """One warning for all that was ``found``: each a tract, who tracked it and its margins.
+
+    A margin that page one's interval already allows for needs none.
+    """
     nearest: dict[tuple[str, str], tuple[float, str]] = {}
     for tract, who, margins in found:
         for lesion, margin in margins.items():
-            if margin.nearer:
+            if margin.nearer and margin.under_interval:
                 entry = margin.margin_mm, who
                 nearest[tract, lesion] = min(entry, nearest.get((tract, lesion), entry))
     sentences = []

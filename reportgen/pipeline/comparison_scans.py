@@ -1,10 +1,11 @@
 """Two diffusion scans, from their files to one grid."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from reportgen.anatomy.brain_mask import brain_mask
-from reportgen.anatomy.quality import ScanQuality, assess_scan
+from reportgen.anatomy.quality import assess_scan
 from reportgen.compare.tensor_images import (
     Alignment,
     TensorImage,
@@ -24,6 +25,9 @@ from reportgen.pipeline.comparison_settings import ComparedFile
 from reportgen.pipeline.preparation import refuse_errors
 
 _MOST_VOXELS = 2**24
+_KEYS = re.compile(
+    r"(?:\[scan\] |\b)(?=(?:space|gradient_axes|trust_gradients|motion_correction) =)"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +55,7 @@ def checked_scan(path: Path, table: ComparedFile, role: str) -> CheckedScan:
     )
     scan, checks = read_scan(files)
     refuse_errors(with_role([*checks, check_bootstrap(scan.gradients, public_name(path))], role))
-    quality: ScanQuality = assess_scan(
+    quality = assess_scan(
         scan,
         brain_mask(scan),
         scan.frame,
@@ -64,6 +68,10 @@ def checked_scan(path: Path, table: ComparedFile, role: str) -> CheckedScan:
 
 
 def with_role(checks: list[Check], role: str) -> list[Check]:
+    """Say whose checks they are. The keys that they advise lie in the table of A or of B."""
+    if role in ("A", "B"):
+        table, flag = f"{role.lower()}.", " or give --motion-correction"
+        checks = [replace(c, message=_KEYS.sub(table, c.message).replace(flag, "")) for c in checks]
     return [replace(check, message=f"{role}: {check.message}") for check in checks]
 
 

@@ -17,6 +17,7 @@ class OtherMargin:
     margin_mm: float
     nearest_fibre_mm: float
     nearer: bool
+    under_interval: bool
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ class DifferenceSettings(Settings):
         2,
         ge=0,
         le=50,
-        description="Another tracker or scan gets a warning if its margin is this much under page "
-        "one's, and under the 95% interval.",
+        description="The report says so if another tracker or scan gives a margin this much under "
+        "page one's. If that is under the 95% interval too, page one gets a warning.",
     )
     exact_voxels: ExactVoxels = 800

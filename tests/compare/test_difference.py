@@ -107,7 +107,7 @@ def test_culling_matches_a_literal_search():
     for seed, line in zip(in_turn.values["seed"], in_turn, strict=True):
         gaps = [cdist(evenly_spaced(line, 12), other).min(1).mean() for other in expected.values()]
         if min(gaps, default=np.inf) >= 3:
-            expected[seed] = evenly_spaced(line, 2000)
+            expected[seed] = evenly_spaced(line, 800)
     kept = culled(bundle, grid, everything.model_copy(update={"separation_mm": 3}))[0]
     assert list(kept.values["seed"]) == list(expected)
     assert 5 < len(kept) < 50

@@ -166,6 +166,11 @@ def test_a_starting_transform_finds_a_head_that_lies_upside_down(head, turned, t
     assert results["registration"]["second_to_first"] @ move == approx(np.eye(4), abs=0.1)
 
 
+def test_a_second_scan_with_flipped_gradients_is_refused_with_its_own_key(turned, tmp_path):
+    with pytest.raises(InputError, match=r"B: .*b\.gradient_axes = "):
+        compare(*turned, tmp_path, b={"gradient_axes": "-x,y,z"})
+
+
 def test_a_real_scan_against_its_own_turned_copy_is_grey(real_data, tmp_path):
     first = real_data / "siemens-repeat/scan-a.nii.gz"
     second = write_scan(read_scan(ScanFiles(first))[0], tmp_path / "b", TURN)

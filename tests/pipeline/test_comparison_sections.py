@@ -10,7 +10,7 @@ from reportgen.core.scan import Scan
 from reportgen.io.gradient_writer import write_fsl_table
 from reportgen.io.images import write_nifti
 from reportgen.io.tractograms import write_tck
-from reportgen.pipeline.comparison_margins import clearly_nearer
+from reportgen.pipeline.comparison_margins import against_page_one
 from reportgen.tracking.trackers import ALGORITHMS
 from reportgen.uncertainty.margin import Margin
 from tests.cases import numbers
@@ -91,11 +91,13 @@ def test_the_number_of_threads_changes_no_number(tube_case, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("margin", "spread", "expected"), [(5.5, 1, True), (6.5, 1, False), (5.5, 4, False)]
+    ("margin", "spread", "expected"),
+    [(5.5, 1, (True, True)), (6.5, 1, (False, True)), (5.5, 4, (True, False))],
 )
-def test_clearly_nearer_is_under_the_interval_and_by_enough(margin, spread, expected):
+def test_a_margin_is_set_against_page_ones_median_and_interval(margin, spread, expected):
     replicates = 8 + np.linspace(-spread, spread, 200)
-    assert clearly_nearer(margin, Margin(replicates, replicates), by_mm=2) is expected
+    found = against_page_one(margin, 0, Margin(replicates, replicates), by_mm=2)
+    assert (found.nearer, found.under_interval) == expected
 
 
 class Altered:
