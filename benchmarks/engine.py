@@ -66,7 +66,8 @@ def main() -> None:
         seconds, points = tckgen.run(count, *seeding)
         theirs = points / (seconds - start_up)
         print(
-            f"engine  {ours / 1e6:6.2f} million points a second, {track() / SEEDS / REPLICATES:.0f} a seed"
+            f"engine  {ours / 1e6:6.2f} million points a second, "
+            f"{track() / SEEDS / REPLICATES:.0f} a seed"
         )
         print(f"tckgen  {theirs / 1e6:6.2f} million points a second, {points / count:.0f} a seed")
         print(f"ratio   {ours / theirs:6.1f}; {vector_share():.0%} of multiplications are vectors")
@@ -82,7 +83,8 @@ def main() -> None:
             chosen = "--set", f"tracking.integrator={integrator}"
             best = min(reportgen(*words, *chosen).seconds for _ in range(3))
             print(
-                f"whole command, {integrator}: {best:.2f} s against {seconds:.1f} s, ratio {seconds / best:.1f}"
+                f"whole command, {integrator}: {best:.2f} s "
+                f"against {seconds:.1f} s, ratio {seconds / best:.1f}"
             )
         print(results_in(folder / "out")["provenance"]["timings_s"])
 

@@ -47,7 +47,8 @@ def confidence(source: CaseSource) -> None:
     theirs = seconds_of(lambda: [bundles_distances_mam(g, g) for g in groups], 1) / share
     ours = seconds_of(lambda: fibre_confidence(bundle), 1)
     print(
-        f"confidence of {len(bundle):,} fibres: {ours:.1f} s against {theirs:.0f} s, ratio {theirs / ours:.0f}"
+        f"confidence of {len(bundle):,} fibres: {ours:.1f} s "
+        f"against {theirs:.0f} s, ratio {theirs / ours:.0f}"
     )
 
 
@@ -67,7 +68,8 @@ def styles(source: CaseSource) -> None:
             times[preset], start = time.perf_counter() - start, time.perf_counter()
     first, *others = times.values()
     print(
-        f"first style {first:.2f} s; a further one {np.median(others) / first:.2f} of it, at most {max(others) / first:.2f}"
+        f"first style {first:.2f} s; a further one {np.median(others) / first:.2f} of it, "
+        f"at most {max(others) / first:.2f}"
     )
 
 

@@ -43,7 +43,8 @@ def cost_of(words: Sequence[object]) -> Cost:
     measure = (
         "import resource, subprocess, sys, time; start = time.perf_counter();"
         "code = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL);"
-        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss);"
+        "print(time.perf_counter() - start, "
+        "resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss);"
         "sys.exit(code)"
     )
     done = subprocess.run(

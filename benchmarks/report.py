@@ -34,7 +34,8 @@ def default(dwi: Path, sphere: list[float], folder: Path) -> None:
     sizes = {kind: (folder / f"out/report.{kind}").stat().st_size / 1e6 for kind in ("pdf", "html")}
     stored = sum(path.stat().st_size for path in (folder / "out").rglob("*")) / 1e6
     print(
-        f"report {report}; PDF {sizes['pdf']:.1f} MB, HTML {sizes['html']:.1f} MB, folder {stored:.0f} MB"
+        f"report {report}; PDF {sizes['pdf']:.1f} MB, HTML {sizes['html']:.1f} MB, "
+        f"folder {stored:.0f} MB"
     )
     print(results["provenance"]["timings_s"])
     print(f"check {check}: {check.seconds / report.seconds:.3f} of the report")
@@ -53,7 +54,8 @@ def default(dwi: Path, sphere: list[float], folder: Path) -> None:
         seeds = sum(model["seeds"] * model["replicates"] for model in tract["by_model"].values())
         theirs, streamlines = theirs + (many - few) * seeds / SAMPLE_SEEDS, streamlines + seeds
     print(
-        f"tckgen for {streamlines:,} seeds: {theirs:.0f} s; the report takes {report.seconds / theirs:.2f} of that"
+        f"tckgen for {streamlines:,} seeds: {theirs:.0f} s; "
+        f"the report takes {report.seconds / theirs:.2f} of that"
     )
 
 

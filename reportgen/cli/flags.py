@@ -111,7 +111,9 @@ def case_changes(given: Mapping[str, Any]) -> dict[str, Any]:
     """A command's flags, by name, as the tables of a case file."""
     from reportgen.pipeline.case_file import lesions_by_name, merge
 
-    tables = {table: {key: given.get(key) for key in keys} for table, keys in _KEYS.items()}
+    tables: dict[str, Any] = {
+        table: {key: given.get(key) for key in keys} for table, keys in _KEYS.items()
+    }
     tables["scan"]["motion_correction"] = given.get("motion_correction") or None
     if str(given.get("style")).lower().endswith(".toml"):
         tables["intervals"]["style"] = Path(given["style"])

@@ -1,5 +1,7 @@
 """The ``reportgen`` command. Heavy modules are imported inside each command, for a quick --help."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -82,7 +84,8 @@ def demo(
     site: flags.Site = None,
 ) -> None:
     """Make a synthetic patient, and write its full report."""
-    changes = {"demo": {}} | flags.case_changes(locals())
+    changes = flags.case_changes(locals())
+    changes.setdefault("demo", {})
     from reportgen import api
 
     results = api.run(None, out, settings=changes, **flags.run_options(locals()))
@@ -216,7 +219,8 @@ def batch(
     site: flags.Site = None,
 ) -> None:
     """Run every case of a cohort. A second run redoes only what is missing or changed."""
-    options = flags.run_options(locals()) | {"settings": flags.case_changes(locals())}
+    options = flags.run_options(locals())
+    options["settings"] = flags.case_changes(locals())
     options |= {"case": case, "lesions": lesions, "jobs": jobs, "scheduler": scheduler}
     from reportgen import api
 
@@ -240,6 +244,9 @@ def main() -> None:
     # The kernels have threads of their own, and idle BLAS threads would spin beside them.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # Importing makes a million objects that all stay, and searching them for cycles takes time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     terminal.start_logging()
     try:
         app(flags.with_labels_spread(sys.argv[1:]), prog_name="reportgen")

@@ -37,7 +37,7 @@ class OutputError(ReportgenError):
     """The results could not be written."""
 
 
-def describe_failure(error: Exception) -> str:
+def describe_failure(error: BaseException) -> str:
     """One line about any error, fit for a report: folders are left out of paths."""
     text = str(error) if isinstance(error, ReportgenError) else f"{type(error).__name__}: {error}"
     return re.sub(r"(?<![\w.²])/(?:[^/\n'\"]+/)+", "", " ".join(text.split()))[:400]

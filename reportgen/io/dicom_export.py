@@ -27,7 +27,7 @@ _IDENTITY = (
     "PatientID", "PatientName", "PatientBirthDate", "PatientSex", "AccessionNumber", "StudyID",
     "StudyDate", "StudyTime", "ReferringPhysicianName",
 )  # fmt: skip
-_EQUIPMENT = {
+_EQUIPMENT: dict[str, Any] = {
     "manufacturer": "reportgen",
     "manufacturer_model_name": "reportgen",
     "software_versions": __version__,
@@ -51,7 +51,7 @@ def source_image(folder: Path, series_name: str) -> Any:
     import pydicom
 
     number = re.search(r"\d+", series_name)
-    headers = {}
+    headers: dict[str, Any] = {}
     with reading(folder, "DICOM"):
         for path in filter(pydicom.misc.is_dicom, dicom_files(folder)):
             header = pydicom.dcmread(path, stop_before_pixels=True)

@@ -1,5 +1,6 @@
 """Many simulated scans of one phantom, each put through the same steps as a patient's."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -26,7 +27,7 @@ from reportgen.uncertainty.tract import Yardstick, measure_ensemble
 Geometry = Literal["straight", "curved", "crossing"]
 Processing = Literal["none", "upsampled", "denoised"]
 
-PHANTOMS = {
+PHANTOMS: dict[str, Callable[..., Phantom]] = {
     "straight": straight_tube,
     "curved": curved_tube,
     # The measured bundle is the stronger, so that both models can follow it.
@@ -93,7 +94,12 @@ def run_trials(
     gap, warned = phantom.gap_mm(name), sum(result.warned for result in results)
     return [
         Trials(
-            cell, model, gap, own and own.measured_mm, [r.margins[model] for r in results], warned
+            cell,
+            model,
+            gap,
+            own.measured_mm if own else None,
+            [r.margins[model] for r in results],
+            warned,
         )
         for model, own in truth.margins.items()
     ]

@@ -35,7 +35,8 @@ def calibration_chart(rows: Sequence[Mapping[str, Any]], targets: Mapping[str, A
             axes.axhspan(*targets[key], color=_TARGET, linewidth=0)
             for row in rows:
                 _, colour, marker, shift = _MODELS[row["model"]]
-                place, style = kinds.index(kind(row)) + shift, {"color": colour, "markersize": 3.5}
+                place = kinds.index(kind(row)) + shift
+                style: dict[str, Any] = {"color": colour, "markersize": 3.5}
                 axes.errorbar(
                     place, row[key], 2 * row[error], marker=marker, linewidth=0.8, **style
                 )

@@ -27,6 +27,8 @@ from reportgen.render.slices import (
 from reportgen.render.stage import Solid, draw
 from reportgen.render.volume_rendering import cast_rays
 
+_VENTRICLES_MM = 22
+"""Fluid this far inside the brain is drawn densest by the volume rendering."""
 _BRAIN = "#f1eeea"
 _BRAIN_BEHIND, _BRAIN_IN_FRONT = 0.62, 0.14
 """The brain's opacity behind what it holds, and over it."""
@@ -113,11 +115,18 @@ class Scene:
 
     @cached_property
     def _haze(self) -> tuple[Volume, Volume]:
-        """Dark tissue and fluid are dense and white matter is clear, so tracts show through."""
-        inside = self.anatomy.inside
+        """Edges between tissue and fluid are dense, so the ventricles and the folds show."""
+        inside, tissue = self.anatomy.inside, ndimage.gaussian_filter(self.tissue.data, 0.6)
+        edges = ndimage.gaussian_gradient_magnitude(tissue, 0.5) / inside.voxel_sizes.mean()
+        deep = (
+            ndimage.distance_transform_edt(inside.data > 0.5, inside.voxel_sizes) > _VENTRICLES_MM
+        )
+        fluid = ndimage.gaussian_filter(deep * np.clip(1.3 - 2 * tissue, 0, 1), 0.5)
         greys = np.clip(self.anatomy.image.resampled(inside).data, 0, 1)
-        density = inside.data * (inside.data > 0.3) * np.clip(1 - greys / 0.8, 0.02, 1) ** 2
-        return inside.with_data(0.25 + 0.75 * greys), inside.with_data(density)
+        shade = np.clip(0.62 + 0.5 * greys - 0.5 * fluid, 0, 1)
+        return inside.with_data(shade.astype("f4")), inside.with_data(
+            (3 * edges + 7 * fluid).astype("f4")
+        )
 
     def setting(self, camera: Camera, context: Context = Context()) -> Setting:
         background, veil = blank(camera.shape), None

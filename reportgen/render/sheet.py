@@ -102,7 +102,10 @@ class Sheet:
         axes = self.image(left, top, picture)
         self.title(left, top, title)
         colour = "white" if dark else INK
-        style = {"color": colour, "path_effects": halo("black" if dark else "white")}
+        style: dict[str, Any] = {
+            "color": colour,
+            "path_effects": halo("black" if dark else "white"),
+        }
         rows, columns = camera.shape
         inset = 1.2 * pixels_per_mm()
         places = {
@@ -202,7 +205,7 @@ def _label(text: str) -> str:
 
 
 def _legend_columns(keys: Sequence[Artist], width_mm: float) -> int:
-    widths = [10 + 1.32 * len(str(key.get_label())) for key in keys]
+    widths = [9 + 1.25 * len(str(key.get_label())) for key in keys]
     fits = (
         n
         for n in range(len(keys), 1, -1)

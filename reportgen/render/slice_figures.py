@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -77,7 +78,12 @@ def three_slices(
     ]
     if scene.lesions:
         keys.append(swatch("Lesion", tint(LESION_ON_DARK, 0.55), LESION_ON_DARK))
-    mark = {"marker": "+", "markersize": 5, "markeredgewidth": 0.8, "path_effects": halo("black")}
+    mark: dict[str, Any] = {
+        "marker": "+",
+        "markersize": 5,
+        "markeredgewidth": 0.8,
+        "path_effects": halo("black"),
+    }
     if approach:
         keys.append(stroke("Closest approach", "white", 0, **mark))
     with new_sheet(TITLE_MM + _HEIGHT_MM + legend_height(keys)) as sheet:

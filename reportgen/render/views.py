@@ -33,7 +33,7 @@ def gap_side(approach: Approach, fibres: Bundle, lesion: Region, outline: FloatA
     Candidates are square to the gap, or nearly. Between equals, the tract is seen from its side,
     and the head from a familiar direction.
     """
-    gap = approach.on_tract - approach.on_lesion
+    gap: FloatArray = approach.on_tract - approach.on_lesion
     gap = unit(gap if np.linalg.norm(gap) > 0.2 else approach.on_tract - lesion.centroid() + 1e-6)
     first = unit(np.cross(gap, np.eye(3)[np.argmin(np.abs(gap))]))
     angles = np.linspace(0, np.pi, _TURNS, endpoint=False)[:, None]

@@ -176,7 +176,7 @@ def _march(
         ):
             front.times[row], front.speeds[row], front.parents[row] = 0.0, 1.0, -1
             front.touched[row] = regions & ~STOP_BIT
-            band.append((0.0, np.int64(row)))
+            band.append((0.0, int(row)))
     heapq.heapify(band)
     while band:
         time, row = heapq.heappop(band)
@@ -199,4 +199,4 @@ def _march(
                     front.times[other], front.speeds[other] = arrival, speed
                     front.lengths[other] = front.lengths[row] + np.sqrt(squared)
                     front.parents[other], front.touched[other] = row, front.touched[row] | regions
-                    heapq.heappush(band, (arrival, np.int64(other)))
+                    heapq.heappush(band, (arrival, np.int64(other).item()))

@@ -78,7 +78,7 @@ def gate_cells(gates: Gates, position: Lanes3) -> tuple[Lanes, Lanes]:
 @inline
 def regions_in_cell(gates: Gates, across: float, along: float) -> int:
     cell = np.uint64(int(across) * gates.table.shape[2] + int(along))
-    return np.int64(gates.table.flat[cell])  # type: ignore[return-value, index]
+    return np.int64(gates.table.flat[cell])  # type: ignore[return-value]
 
 
 @inline

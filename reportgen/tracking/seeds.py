@@ -22,7 +22,8 @@ def seeds_in_region(region: Region, brain: Volume, count: int, seed: int) -> Flo
     (low, high), (brain_low, brain_high) = region.bounds(), Mask(brain).bounds()
     low, high = np.round(np.maximum(low, brain_low), 2), np.round(np.minimum(high, brain_high), 2)
     shift = np.random.default_rng(seed).random(3)
-    batches, found, tried = [np.empty((0, 3))], 0, 0
+    batches: list[FloatArray] = [np.empty((0, 3))]
+    found = tried = 0
     while np.all(low < high) and found < count and (found or tried < _GIVE_UP_AFTER):
         fractions = (shift + np.arange(tried, tried + _BATCH)[:, None] * _STEPS) % 1
         points = low + fractions * (high - low)

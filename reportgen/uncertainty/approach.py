@@ -32,7 +32,7 @@ class Approach:
 
 def central_course(sample: Bundle) -> FloatArray:
     """Stations (N, 3) along a long central fibre, running up, forwards or to the right."""
-    crowd = sample.thinned(400)
+    crowd = sample.thinned(160)
     lengths = crowd.lengths()
     crowd = crowd.subset(lengths >= np.median(lengths))
     line = crowd.line(central_fibre(crowd))
@@ -42,7 +42,7 @@ def central_course(sample: Bundle) -> FloatArray:
 
 
 def closest_points(bundle: Bundle, surface: Surface, margin_mm: float) -> FloatArray:
-    """For each streamline that comes about as near as ``margin_mm``: its point and tangent there."""
+    """The nearest point, and the tangent there, of streamlines at about ``margin_mm``."""
     distances = surface.to_lines(bundle, lowest=len(bundle) // 20 + 1)
     chosen = np.argsort(distances, kind="stable")[: len(bundle) // 20 + 1]
     chosen = chosen[np.argsort(np.abs(distances[chosen] - margin_mm), kind="stable")[:3]]

@@ -198,9 +198,9 @@ def _at_least(tree: FloatArray, lattice: FloatArray, point: Vector, stack: IntAr
         centre = centre[1], centre[2], middle + (index + 0.5 - _CELLS / 2) * _CELL_MM
         away += (point[axis] - centre[2]) ** 2
         cell = cell * _CELLS + index
-    if lattice.flat[np.uint64(cell)] == 0:  # type: ignore[index]
+    if lattice.flat[np.uint64(cell)] == 0:
         lattice.flat[cell] = 1 + np.sqrt(_search(tree, centre, centre, np.inf, stack))
-    return lattice.flat[np.uint64(cell)] - 1.001 - np.sqrt(away)  # type: ignore[index]
+    return lattice.flat[np.uint64(cell)] - 1.001 - np.sqrt(away)
 
 
 @kernel
@@ -210,12 +210,14 @@ def _lower_bounds(
     """For the segment that ends at each point; the least of each line; and where that is."""
     bounds, floors = np.empty(len(points), np.float32), np.full(len(offsets) - 1, np.inf)
     starts, stack = offsets[:-1].copy(), np.empty(64, np.int64)
+    nearest = np.inf
     for line in range(len(floors)):
         row, end = offsets[line], offsets[line + 1]
         # One look-up serves a stretch of the line, and a longer one far from the nearest so far.
         while row < end:
             anchor = _at_least(tree, lattice, _in_frame(matrix, points, row), stack)
-            spare, reach = max(anchor - floors[line], 0.0), 0.0
+            nearest = min(nearest, anchor)
+            spare, reach = 0.6 * (anchor - nearest) - 1.0, 0.0
             first = row
             while row < end and (row == first or reach <= spare):
                 before, squared = max(row - 1, offsets[line]), np.float32(0)

@@ -138,13 +138,10 @@ def _gather(
         if replicate.sample is not None:
             samples.append(replicate.sample)
         advance()
-    own = [
-        replicate_margin(measured, surface, by.percentile)[0] if len(measured) else None
-        for surface in by.lesions.values()
-    ]
-    margins = {
-        lesion: Margin(*np.array([margins[i] for margins in found]).T, own[i])
-        for i, lesion in enumerate(by.lesions if found else ())
-    }
+    margins = {}
+    for index, (lesion, surface) in enumerate(by.lesions.items() if found else ()):
+        each, nearest = np.array([replicate[index] for replicate in found]).T
+        own = replicate_margin(measured, surface, by.percentile)[0] if len(measured) else None
+        margins[lesion] = Margin(each, nearest, own)
     probability = by.grid.with_data(visits / np.float32(len(counts)))
     return TractEnsemble(measured, Bundle.joined(samples), np.array(counts), probability, margins)

@@ -23,7 +23,6 @@ SECTIONS = {
     "differences": "Difference maps",
     "algorithms": "Six trackers",
 }
-SECTIONS = {n: t for n, t in SECTIONS.items() if Path(__file__).with_name(f"{n}.py").exists()}
 
 
 class Section(Protocol):
