@@ -46,3 +46,22 @@ def test_page_one_leads_with_the_multifibre_margin_and_says_that_the_models_disa
     page = (out / "report.html").read_text().split("<body")[1].split('id="summary-end"')[0]
     text = re.sub(r"<[^>]*>", " ", page)
     assert text.index(f"{near:.1f}") < text.index(f"{far:.1f}") and "disagree" in text
+
+
+def test_on_a_real_scan_the_multifibre_tract_is_nearer_to_the_hand_area_alone(real_data, tmp_path):
+    settings = {
+        "scan": {"dwi": str(real_data / "siemens-repeat" / "scan-a.nii.gz")},
+        "lesions": {
+            "hand": {"sphere": [-37, 12, 14, 9]},
+            "temporal": {"sphere": [-48, 10, -38, 8]},
+        },
+        "tracts": {"cst_left": {}},
+        "bootstrap": {"replicates": 10},
+    }
+    results = reportgen.run(None, tmp_path, settings=settings, sections=[], formats=["json"])
+    tensor, sticks = (
+        {name: m["median_mm"] for name, m in own["margins"].items()}
+        for own in map(results["tracts"]["cst_left"]["by_model"].get, ("tensor", "multifibre"))
+    )
+    assert sticks["hand"] < tensor["hand"] - 3
+    assert sticks["temporal"] == approx(tensor["temporal"], abs=5)
