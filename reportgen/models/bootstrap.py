@@ -109,12 +109,10 @@ def leverage_factors(leverages: FloatArray, correction: str) -> FloatArray:
     return free / (slack if correction == "hc3" else np.sqrt(slack))
 
 
-def sign_keys(brain: Volume, settings: BootstrapSettings) -> IntArray:
-    """For each voxel of the brain, the flat index of the first voxel of its block."""
-    size = settings.block_size
-    return np.ravel_multi_index(
-        tuple(axis // size * size for axis in brain.data.nonzero()), brain.shape
-    )
+def sign_keys(voxels: IntArray, grid: Volume, settings: BootstrapSettings) -> IntArray:
+    """For each flat index in ``voxels``, that of the first voxel of its block."""
+    size, indices = settings.block_size, np.unravel_index(voxels, grid.shape)
+    return np.ravel_multi_index(tuple(index // size * size for index in indices), grid.shape)
 
 
 def tensor_bootstrap(fit: TensorFit, settings: BootstrapSettings) -> TensorBootstrap:
@@ -124,7 +122,7 @@ def tensor_bootstrap(fit: TensorFit, settings: BootstrapSettings) -> TensorBoots
     residuals *= fit.residuals
     residuals *= fit.weights
     voxels = np.flatnonzero(fit.brain.data)
-    keys = sign_keys(fit.brain, settings)
+    keys = sign_keys(voxels, fit.brain, settings)
     return TensorBootstrap(design, residuals, fit.inverse_normals, voxels, keys, settings.seed)
 
 

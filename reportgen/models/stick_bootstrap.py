@@ -67,7 +67,7 @@ def _resample(fit: StickFit, refit: Refit, brick: int, replicate: int, most: int
     for i in range(volumes):
         if i & 63 == 0:
             for lane in range(WIDTH):
-                refit.bits[lane] = random_bits(fit.seed, replicate, fit.voxels[brick, lane], i >> 6)
+                refit.bits[lane] = random_bits(fit.seed, replicate, fit.keys[brick, lane], i >> 6)
         residual = get(solver.signal, i)
         fitted = residual - get(solver.columns, unknowns(most) * volumes + i)
         for lane in range(WIDTH):

@@ -15,7 +15,7 @@ from reportgen.core.scan import Gradients, Scan
 from reportgen.core.simd import WIDTH, where
 from reportgen.core.threads import in_chunks
 from reportgen.core.volume import Volume
-from reportgen.models.bootstrap import BootstrapSettings, leverage_factors
+from reportgen.models.bootstrap import BootstrapSettings, leverage_factors, sign_keys
 from reportgen.models.odf import LEAST_VOLUMES, odf_shell
 from reportgen.models.stick_count import StickTest, count_sticks, pick_model, stick_test
 from reportgen.models.stick_evidence import noise_variances, stick_penalties
@@ -50,6 +50,8 @@ class StickFit(NamedTuple):
     scheme: FloatArray
     voxels: IntArray
     """Flat indices in the scan; -1 in a lane without a voxel that can be fitted."""
+    keys: IntArray
+    """Voxels with the same key get the same random signs."""
     models: FloatArray
     """(bricks, most sticks, rows, WIDTH): the best fit with 1, 2, ... sticks."""
     counts: FloatArray
@@ -125,8 +127,18 @@ def fit_sticks(
 
     in_chunks(judge, len(voxels), _BRICKS_AT_ONCE)
     counts[voxels < 0] = candidates[voxels < 0] = 0
+    keys = sign_keys(np.maximum(voxels, 0), brain, bootstrap)
     return StickFit(
-        scheme, voxels, models, counts, candidates, signal, penalties, tests[0], bootstrap.seed
+        scheme,
+        voxels,
+        keys,
+        models,
+        counts,
+        candidates,
+        signal,
+        penalties,
+        tests[0],
+        bootstrap.seed,
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from reportgen.phantom.phantom import Acquisition, Phantom
-from reportgen.phantom.simple import _beside_lesion
+from reportgen.phantom.simple import beside_lesion
 from reportgen.phantom.tube import Tube
 
 _RADIUS_MM, _BARRIER_MM = 5.0, 9.0
@@ -28,5 +28,5 @@ def bundle_through_crossing(
         "weak": Tube(np.array(weak), (1, 0, 0), share),
         "strong": Tube(np.array(strong), (1, 0, 0), 1 - share),
     }
-    phantom = _beside_lesion(tubes, gap_mm + _RADIUS_MM - _BARRIER_MM, Acquisition(**acquisition))
+    phantom = beside_lesion(tubes, gap_mm + _RADIUS_MM - _BARRIER_MM, Acquisition(**acquisition))
     return replace(phantom, tracts=phantom.tracts | {"weak": tubes["weak"].definition(0.15, 0.25)})

@@ -20,7 +20,7 @@ SURROUNDINGS = Tissue(0.8e-3, 0.8e-3)
 
 def straight_tube(gap_mm: float = 4.0, radius_mm: float = 5.0, **acquisition: Any) -> Phantom:
     """The bundle ``tube``, along the z axis."""
-    return _beside_lesion({"tube": _straight(0, radius_mm)}, gap_mm, Acquisition(**acquisition))
+    return beside_lesion({"tube": _straight(0, radius_mm)}, gap_mm, Acquisition(**acquisition))
 
 
 def curved_tube(
@@ -30,14 +30,14 @@ def curved_tube(
     angles = np.linspace(-0.5, 0.5, 17) * min(LENGTH_MM / bend_radius_mm, 1.5 * np.pi)
     knots = np.full((len(angles), 5), float(radius_mm))
     knots[:, :3] = bend_radius_mm * np.c_[1 - np.cos(angles), 0 * angles, np.sin(angles)]
-    return _beside_lesion({"tube": Tube(knots, (0, 1, 0))}, gap_mm, Acquisition(**acquisition))
+    return beside_lesion({"tube": Tube(knots, (0, 1, 0))}, gap_mm, Acquisition(**acquisition))
 
 
 def fanning_tube(gap_mm: float = 4.0, radius_mm: float = 5.0, **acquisition: Any) -> Phantom:
     """The bundle ``tube``, along the z axis, which grows three times as wide in y."""
     knots = _straight(0, radius_mm).knots.copy()
     knots[1, 4] *= 3
-    return _beside_lesion({"tube": Tube(knots, (1, 0, 0))}, gap_mm, Acquisition(**acquisition))
+    return beside_lesion({"tube": Tube(knots, (1, 0, 0))}, gap_mm, Acquisition(**acquisition))
 
 
 def crossing_tubes(
@@ -52,7 +52,7 @@ def crossing_tubes(
         "first": _straight(0, radius_mm, weights[0]),
         "second": _straight(angle_deg, radius_mm, weights[1]),
     }
-    return _beside_lesion(tubes, gap_mm, Acquisition(**acquisition))
+    return beside_lesion(tubes, gap_mm, Acquisition(**acquisition))
 
 
 def _straight(angle_deg: float, radius: float, weight: float = 1.0) -> Tube:
@@ -61,7 +61,7 @@ def _straight(angle_deg: float, radius: float, weight: float = 1.0) -> Tube:
     return Tube(knots, (1, 0, 0), weight)
 
 
-def _beside_lesion(tubes: dict[str, Tube], gap: float, acquisition: Acquisition) -> Phantom:
+def beside_lesion(tubes: dict[str, Tube], gap: float, acquisition: Acquisition) -> Phantom:
     surface = np.concatenate([tube.surface() for tube in tubes.values()])
     lesion = _ball_ending_at(surface[:, 0].min() - gap)
     extent = np.concatenate([surface, lesion.bounds()])
