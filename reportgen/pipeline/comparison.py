@@ -52,14 +52,10 @@ def run_comparison(
 ) -> Numbers:
     """Returns what ``results.json`` holds."""
     settings = validated(ComparisonSettings, source.tables, source.name, source.folder)
-    with progress.stage("reading", "Reading and checking the inputs"):
-        inputs = read_comparison(a, b, settings)
+    inputs = _read(a, b, settings, progress)
     require_machine_for(formats)
     with staged_output(out) as folder:
-        if isinstance(inputs.pair, Scans):
-            comparison = _compare_scans(inputs.pair, inputs, settings, progress)
-        else:
-            comparison = _compare_tractograms(inputs.pair, inputs, settings, progress)
+        comparison = _compare(inputs, settings, progress)
         _write_maps(comparison, folder)
         provenance = software() | {"settings": settings.model_dump(mode="json")}
         provenance["inputs"] = digests(inputs.sources)
@@ -79,6 +75,26 @@ def run_comparison(
         results["provenance"]["timings_s"] = progress.timings_s
         (folder / "results.json").write_text(as_json(results), "utf-8")
         return results
+
+
+def compute_comparison(
+    a: Path, b: Path, settings: ComparisonSettings, progress: Progress
+) -> Comparison:
+    """The findings alone. Nothing is written."""
+    return _compare(_read(a, b, settings, progress), settings, progress)
+
+
+def _read(a: Path, b: Path, settings: ComparisonSettings, progress: Progress) -> ComparisonInputs:
+    with progress.stage("reading", "Reading and checking the inputs"):
+        return read_comparison(a, b, settings)
+
+
+def _compare(
+    inputs: ComparisonInputs, settings: ComparisonSettings, progress: Progress
+) -> Comparison:
+    if isinstance(inputs.pair, Scans):
+        return _compare_scans(inputs.pair, inputs, settings, progress)
+    return _compare_tractograms(inputs.pair, inputs, settings, progress)
 
 
 def _compare_tractograms(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from reportgen.anatomy.brain_mask import brain_mask
-from reportgen.anatomy.quality import assess_scan
+from reportgen.anatomy.quality import ScanQuality, assess_scan
 from reportgen.compare.tensor_images import (
     Alignment,
     TensorImage,
@@ -18,9 +18,10 @@ from reportgen.core.checks import Check
 from reportgen.core.errors import InputError
 from reportgen.core.scan import Scan
 from reportgen.core.settings import public_name
-from reportgen.io.scan import ScanFiles, read_scan, scan_sources
+from reportgen.io.scan import LoadedScan, ScanFiles, read_scan, scan_sources
 from reportgen.models.bootstrap import check_bootstrap
 from reportgen.models.tensor import TensorFit
+from reportgen.pipeline.case import ScanTable
 from reportgen.pipeline.comparison_settings import ComparedFile
 from reportgen.pipeline.preparation import refuse_errors
 
@@ -55,16 +56,18 @@ def checked_scan(path: Path, table: ComparedFile, role: str) -> CheckedScan:
     )
     scan, checks = read_scan(files)
     refuse_errors(with_role([*checks, check_bootstrap(scan.gradients, public_name(path))], role))
-    quality = assess_scan(
-        scan,
-        brain_mask(scan),
-        scan.frame,
-        trust_gradients=table.trust_gradients,
-        motion_correction=table.motion_correction,
-    )
+    quality = assessed(scan, table)
     checks = with_role(checks + quality.checks, role)
     refuse_errors(checks)
     return CheckedScan(public_name(path), quality.scan, quality.fit, checks, scan_sources(files))
+
+
+def assessed(scan: LoadedScan, table: ComparedFile | ScanTable) -> ScanQuality:
+    """Within a brain mask of its own."""
+    trust, correct = table.trust_gradients, table.motion_correction
+    return assess_scan(
+        scan, brain_mask(scan), scan.frame, trust_gradients=trust, motion_correction=correct
+    )
 
 
 def with_role(checks: list[Check], role: str) -> list[Check]:

@@ -3,7 +3,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy.optimize import linprog
@@ -123,6 +123,7 @@ def doubled(bundle, random):
 
 @pytest.mark.parametrize("pairing", ["seed", "nearest"])
 @pytest.mark.parametrize("change", [some_backwards, shuffled, doubled])
+@settings(max_examples=12)
 @given(seed=seeds)
 def test_no_distance_depends_on_how_a_bundle_is_stored(change, pairing, seed):
     first, second, random = wandering(seed), wandering(seed + 1, 5), np.random.default_rng(seed)

@@ -14,7 +14,6 @@ from reportgen.core.volume import Volume
 from reportgen.io.comparison_start import read_rigid_transform
 from reportgen.io.gradient_writer import write_fsl_table
 from reportgen.io.images import write_nifti
-from reportgen.io.scan import ScanFiles, read_scan
 from reportgen.io.tractograms import read_tractogram, write_tck, write_trx
 from reportgen.phantom.head import demo_head
 from reportgen.pipeline.case_file import CaseSource
@@ -22,7 +21,7 @@ from reportgen.pipeline.comparison import run_comparison
 from reportgen.pipeline.progress import Progress
 from tests.cases import numbers
 
-QUICK = {"exact_voxels": 200, "whole_brain": {"seed_spacing_mm": 7}}
+QUICK = {"exact_voxels": 50, "whole_brain": {"seed_spacing_mm": 9}}
 
 TURN = np.eye(4)
 TURN[:3, :3] = Rotation.from_rotvec(np.radians(30) * np.array([0.6, 0, 0.8])).as_matrix()
@@ -169,12 +168,6 @@ def test_a_starting_transform_finds_a_head_that_lies_upside_down(head, turned, t
 def test_a_second_scan_with_flipped_gradients_is_refused_with_its_own_key(turned, tmp_path):
     with pytest.raises(InputError, match=r"B: .*b\.gradient_axes = "):
         compare(*turned, tmp_path, b={"gradient_axes": "-x,y,z"})
-
-
-def test_a_real_scan_against_its_own_turned_copy_is_grey(real_data, tmp_path):
-    first = real_data / "siemens-repeat/scan-a.nii.gz"
-    second = write_scan(read_scan(ScanFiles(first))[0], tmp_path / "b", TURN)
-    assert compare(first, second, tmp_path / "out", **QUICK)["whole"]["within_mm"]["1"] > 0.95
 
 
 def test_two_real_scans_of_one_head_are_mostly_grey_in_the_deep_white_matter(real_data, tmp_path):

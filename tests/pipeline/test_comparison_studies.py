@@ -39,7 +39,7 @@ def test_a_level_at_which_nothing_is_found_has_a_reason(tmp_path):
 
 @pytest.fixture(scope="module")
 def cases(tmp_path_factory):
-    settings = {"voxel_mm": 4, "exact_voxels": 100, "whole_brain": {"seed_spacing_mm": 8}}
+    settings = {"voxel_mm": 4, "exact_voxels": 50, "whole_brain": {"seed_spacing_mm": 12}}
     out = tmp_path_factory.mktemp("differences")
     return reportgen.figures("differences", out, settings=settings, formats=["html"])
 

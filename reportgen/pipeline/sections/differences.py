@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from reportgen.anatomy.brain_mask import brain_mask
-from reportgen.anatomy.quality import assess_scan
 from reportgen.compare.added_noise import with_added_noise
 from reportgen.compare.difference import difference_of
 from reportgen.compare.fibre_pairs import pair_fibres
@@ -28,7 +26,7 @@ from reportgen.pipeline.comparison_margins import (
     other_margins,
 )
 from reportgen.pipeline.comparison_parts import near, reach_of
-from reportgen.pipeline.comparison_scans import with_role
+from reportgen.pipeline.comparison_scans import assessed, with_role
 from reportgen.pipeline.study import Study
 from reportgen.report.comparison_numbers import alignment_numbers, difference_numbers
 from reportgen.report.comparison_sections import (
@@ -101,13 +99,7 @@ def _second_scan(study: Study) -> tuple[TensorImage | None, Alignment | None, li
         return None, None, []
     checks = [check_bootstrap(scan.gradients, "It")]
     if checks[0].severity != "error":
-        second = assess_scan(
-            scan,
-            brain_mask(scan),
-            scan.frame,
-            trust_gradients=table.trust_gradients,
-            motion_correction=table.motion_correction,
-        )
+        second = assessed(scan, table)
         checks = second.checks
     if errors := [check for check in checks if check.severity == "error"]:
         message = f"The second scan was not compared. {errors[0].message}"

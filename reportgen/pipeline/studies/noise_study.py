@@ -36,7 +36,7 @@ class StudySettings(Settings):
     voxel_mm: float = Field(2, ge=0.5, le=3, description="The phantom's voxel size.")
     seed: int = Field(0, ge=0, lt=2**31, description="The seed of the noise.")
     tracking: TrackingSettings = Field(
-        TrackingSettings(**_TRACKING),  # type: ignore[arg-type]
+        TrackingSettings(**_TRACKING),
         description="As in a case, but by default with steps of 0.5 mm that stop under a linear "
         "anisotropy of 0.1.",
     )
