@@ -71,7 +71,8 @@ def _images(study: Study) -> Images:
         anatomy = _windowed(t1, brain)
     else:
         # Like a T1: fluid is dark, grey matter is grey and white matter is bright.
-        anatomy = brain.with_data(tissue * (0.27 + 0.73 * np.minimum(anisotropy.data / 0.65, 1)))
+        white = max(float(np.quantile(anisotropy.data[brain.data], 0.95)), 0.3)
+        anatomy = brain.with_data(tissue * (0.33 + 0.67 * np.minimum(anisotropy.data / white, 1)))
     anatomy = anatomy.with_data(np.rint(255 * anatomy.data).astype(np.uint8))
     template = study.registration.white_matter if study.registration else None
     return Images(anatomy, bool(t1), brain, brain.with_data(tissue), anisotropy, template)

@@ -106,8 +106,8 @@ def _check_oedema(tract: TractFindings, lesion: str) -> Iterator[Check]:
     if share >= FADING_SHARE:
         message = (
             f"{tract.title}: {share:.0%} of its streamlines end for low anisotropy within "
-            f"{NEAR_LESION_MM:g} mm of {lesion}. Oedema or tumour may hide nearer fibres there, "
-            "and the interval does not allow for that."
+            f"{NEAR_LESION_MM:g} mm of {lesion}. Unless that is cortex, oedema or tumour may "
+            "hide nearer fibres there, and the interval does not allow for that."
         )
         yield Check("low_anisotropy_near_lesion", "warning", message)
 
