@@ -9,6 +9,7 @@ With --push, a made-up 4 cm tumour pushes each left tract 10 mm aside, from seve
 
 import argparse
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -27,9 +28,10 @@ from reportgen.io.scan import ScanFiles, read_scan
 from reportgen.io.tractograms import read_tractogram
 from reportgen.models.bootstrap import BootstrapSettings
 from reportgen.models.tensor import as_components, as_matrices, design_matrix, fit_tensors
+from reportgen.pipeline.ensemble_models import model_trackers
+from reportgen.report.options import Options
 from reportgen.tracking.ensemble import plan_ensemble
 from reportgen.tracking.settings import TrackingSettings
-from reportgen.tracking.streamline import StreamlineTracker
 from reportgen.tracking.tensor_field import TensorReplicates
 
 NEAR_MM = 6.0
@@ -60,16 +62,16 @@ class Patient:
         self.fit = fit_tensors(scan, self.brain)
         self.registration = register_to_template(scan, self.fit.anisotropy(), self.brain, lesions)
 
-    def track(self, name):
+    @cached_property
+    def trackers(self):
+        return model_trackers(self.scan, TensorReplicates(self.fit, BootstrapSettings()), Options())
+
+    def track(self, name, model="tensor"):
         """The tract in the measured scan, with default settings. None if it does not fit."""
         tract, _ = place_protocol(built_in_protocol(name), self.registration)
         if tract is None:
             return None
-        settings = TrackingSettings()
-        replicates = TensorReplicates(self.fit, BootstrapSettings())
-        ensemble = plan_ensemble(
-            tract, StreamlineTracker(replicates, settings), self.brain, settings, 0
-        )
+        ensemble = plan_ensemble(tract, self.trackers[model], self.brain, TrackingSettings(), 0)
         return Found(ensemble.track().bundle, len(ensemble.seeds), tract.cut)
 
 
@@ -139,7 +141,7 @@ def cell(found, name, atlas, to_template):
     if not len(found.bundle):
         return "not found"
     share = share_near_atlas(to_template(found.bundle.points), name, atlas)
-    return f"{share:.0%} ({len(found.bundle)}/{found.seeds}){', cut' * found.cut}"
+    return f"{np.floor(100 * share):.0f}% ({len(found.bundle)}/{found.seeds}){', cut' * found.cut}"
 
 
 def pushed_cell(patient, name, push, atlas):
@@ -163,10 +165,12 @@ def main():
                     result = pushed_cell(patient, name, Push(patient, name, point, towards), atlas)
                     print(f"| {label} | {name} | {point} | {towards} | {result} |", flush=True)
         else:
-            to_template = patient.registration.to_template
-            cells = [cell(patient.track(name), name, atlas, to_template) for name in DEFAULT_TRACTS]
-            score = patient.registration.score
-            print(f"| {label} | {score:.2f} | {' | '.join(cells)} |", flush=True)
+            to_template, score = patient.registration.to_template, patient.registration.score
+            for model in patient.trackers:
+                cells = [
+                    cell(patient.track(n, model), n, atlas, to_template) for n in DEFAULT_TRACTS
+                ]
+                print(f"| {label} | {score:.2f} | {model} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

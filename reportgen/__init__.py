@@ -11,7 +11,7 @@ from reportgen.core.errors import CannotRenderError, InputError, ReportgenError
 from reportgen.core.version import __version__
 
 if TYPE_CHECKING:
-    from reportgen.api import batch, check, compare, figures, rerender, run
+    from reportgen.api import batch, check, compare_pair, figures, rerender, run
 
 __all__ = [
     "CannotRenderError",
@@ -21,7 +21,7 @@ __all__ = [
     "__version__",
     "batch",
     "check",
-    "compare",
+    "compare_pair",
     "figures",
     "rerender",
     "run",

@@ -82,7 +82,7 @@ def rerender(
         return render_again(*folders, *chosen, Progress(progress))
 
 
-def compare(
+def compare_pair(
     a: Location,
     b: Location,
     out: Location,
@@ -135,6 +135,7 @@ def batch(
     lesions: Location | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
+    timeout_minutes: float = 240,
     settings: Changes = None,
     sections: Names = None,
     formats: Names = None,
@@ -149,11 +150,13 @@ def batch(
     from reportgen.pipeline.cohort import Workers, run_cohort
     from reportgen.pipeline.cohort_cases import cohort_cases
 
-    chosen = chosen_formats(formats), chosen_sections(sections), Workers(jobs, threads, scheduler)
+    workers = Workers(jobs, threads, scheduler, 60 * timeout_minutes)
+    chosen = chosen_formats(formats), chosen_sections(sections), workers
     common = _source(case, settings)
-    cases = cohort_cases(Path(source), common, list(participants or ()), _path(lesions))
+    labels = list(participants or ())
+    cases = cohort_cases(Path(source), common, labels, _path(lesions))
     with using_site(_path(site)):
-        return run_cohort(cases, Path(out), *chosen, Progress(progress))
+        return run_cohort(cases, Path(out), *chosen, Progress(progress), keep_others=bool(labels))
 
 
 def _path(location: Location | None) -> Path | None:

@@ -95,6 +95,7 @@ SharedCase = Annotated[Path | None, Option(help="A case file with the settings t
 Participants = Annotated[list[str] | None, Option(help="Run only these participants.")]
 LesionFolder = Annotated[Path | None, Option(help="A BIDS-like folder of lesion masks.")]
 Jobs = Annotated[int, Option(min=1, help="Cases at a time on this machine.")]
+Timeout = Annotated[float, Option(min=0, max=100_000, help="A case that takes longer fails.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run the cases on this dask scheduler's workers.")
 ]

@@ -193,7 +193,7 @@ def compare(
     settings |= flags.assignments(set_)
     from reportgen import api
 
-    results = api.compare(a, b, out, settings=settings, **flags.run_options(locals()))
+    results = api.compare_pair(a, b, out, settings=settings, **flags.run_options(locals()))
     terminal.finish_comparison(results, out)
 
 
@@ -207,6 +207,7 @@ def batch(
     tract: flags.Tracts = None,
     jobs: flags.Jobs = 1,
     scheduler: flags.Scheduler = None,
+    timeout_minutes: flags.Timeout = 240,
     motion_correction: flags.MotionCorrection = False,
     export: flags.Export = None,
     only: flags.Only = None,
@@ -220,6 +221,7 @@ def batch(
 ) -> None:
     """Run every case of a cohort. A second run redoes only what is missing or changed."""
     options = flags.run_options(locals())
+    options["timeout_minutes"] = timeout_minutes
     options["settings"] = flags.case_changes(locals())
     options |= {"case": case, "lesions": lesions, "jobs": jobs, "scheduler": scheduler}
     from reportgen import api

@@ -1,7 +1,8 @@
 """The diffusion scans of a BIDS folder, raw or as QSIPrep leaves it, each with its own files."""
 
+import glob
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,7 +11,8 @@ from reportgen.io.files import listed, stem
 
 _IMAGES = (".nii", ".nii.gz")
 _OWN_SPACES = (None, "orig", "T1w", "anat", "individual", "dwi")
-_LESION = re.compile(r"lesion|tumou?r|(^|_)label-L(_|$)", re.IGNORECASE)
+_LESION = re.compile(r"L|(?i:(whole|core)?(lesion|tumou?r)(core|whole|mask)?\d*)")
+_MASKS = ("roi", "mask", "dseg", "seg", "lesion")
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class BidsScan:
     """By the key of a case's ``[scan]`` table."""
     lesions: dict[str, Path] = field(default_factory=dict)
     problem: str = ""
+    doubts: tuple[str, ...] = ()
+    """What was passed over, or chosen among several."""
 
 
 def entities(path: Path) -> dict[str, str]:
@@ -44,15 +48,21 @@ def find_scans(root: Path, participants: Sequence[str], lesion_root: Path | None
     if absent := wanted - {_subject(root, path)[4:] for path in scans}:
         raise InputError(f"{root} has no diffusion scan for participant {listed(sorted(absent))}.")
     chosen = [path for path in scans if not wanted or _subject(root, path)[4:] in wanted]
-    return [_scan(root, path, lesion_root) for path in chosen]
+    found = [_scan(root, path, lesion_root) for path in chosen]
+    if lesion_root and not any(scan.lesions or scan.problem or scan.doubts for scan in found):
+        raise InputError(
+            f"{lesion_root} holds no lesion of these participants.",
+            "Name them as in sub-01_label-lesion_roi.nii.gz, there or in sub-*/[ses-*/]anat.",
+        )
+    return found
 
 
 def _subject(root: Path, path: Path) -> str:
     return path.relative_to(root).parts[0]
 
 
-def _images(root: Path, *folders: str) -> list[Path]:
-    paths = (path for folder in folders for path in root.glob(f"{folder}/sub-*"))
+def _images(root: Path, *folders: str, start: str = "sub-") -> list[Path]:
+    paths = (path for folder in folders for path in root.glob(f"{folder}/{glob.escape(start)}*"))
     return sorted(path for path in paths if path.name.lower().endswith(_IMAGES))
 
 
@@ -60,39 +70,58 @@ def _scan(root: Path, dwi: Path, lesion_root: Path | None) -> BidsScan:
     own, visit = entities(dwi), dwi.parent.parent.relative_to(root)
     name = "_".join(f"{k}-{v}" for k, v in own.items() if k and (k, v) != ("desc", "preproc"))
     name = re.sub(r"_space-(T1w|ACPC)\b", "", name)
-    # QSIPrep moves its scans into a space of their own, where only its own files are aligned.
-    spaces = {own["space"], None} if "space" in own else set(_OWN_SPACES)
+    # QSIPrep moves its scans into a space of their own. Of the files that name no space, only
+    # those in its own folder can be in that one.
+    space = own.get("space")
 
-    def nearest(roots: Iterable[Path], suffixes: tuple[str, ...], lesions: bool) -> list[Path]:
-        """This visit's files, or else those that belong to the subject and to no one visit."""
-        roots = list(roots)
-        for level in dict.fromkeys((visit, Path(visit.parts[0]))):
-            found = [
-                path
-                for base in roots
-                for path in _images(base / level, "anat", "dwi", ".")
-                if entities(path).get("") in suffixes
-                and entities(path).get("space") in spaces
-                and entities(path).get("ses") in (own.get("ses"), None)
-                and entities(path).get("sub") == own.get("sub")
-                and bool(_LESION.search(stem(path).partition("_")[2])) == lesions
-            ]
-            if found:
-                return found
-        return []
+    def is_aligned(path: Path) -> bool:
+        theirs = entities(path).get("space")
+        if space is None:
+            return theirs in _OWN_SPACES
+        return theirs == space or (space == "T1w" and theirs is None and root in path.parents)
 
-    files = {"dwi": dwi} | _gradients(root, dwi)
-    mask = dwi.with_name(re.sub(r"desc-preproc_dwi", "desc-brain_mask", dwi.name))
+    files, doubts = {"dwi": dwi} | _gradients(root, dwi), []
+    mask = dwi.with_name(dwi.name.replace("desc-preproc_dwi", "desc-brain_mask"))
     files |= {"mask": mask} if mask != dwi and mask.is_file() else {}
-    anatomy = nearest([root], ("T1w",), lesions=False)
+    anatomy = _nearest([root], visit, own, lambda p: entities(p).get("") == "T1w" and is_aligned(p))
     files |= {"t1": anatomy[0]} if anatomy else {}
-    roots = [lesion_root] if lesion_root else [root, *_mask_folders(root)]
-    outlines = nearest(roots, ("roi", "mask", "dseg", "seg", "lesion"), lesions=True)
-    lesions = {_lesion_name(path): path for path in outlines}
-    if len(lesions) < len(outlines):
-        problem = f"Several files could be the same lesion: {listed(p.name for p in outlines)}."
+    if len(anatomy) > 1:
+        doubts.append(f"Of {len(anatomy)} T1 images, {anatomy[0].name} was taken.")
+    outlines = _nearest(
+        [lesion_root] if lesion_root else [root, *_mask_folders(root)], visit, own, _is_lesion
+    )
+    aligned = [path for path in outlines if is_aligned(path)]
+    lesions = {_lesion_name(path): path for path in aligned}
+    if len(lesions) < len(aligned):
+        problem = f"Several files could be the same lesion: {listed(p.name for p in aligned)}."
         return BidsScan(name, files, problem=f"{problem} Choose a folder with --lesions.")
-    return BidsScan(name, files, lesions)
+    if others := [path.name for path in outlines if _lesion_name(path) not in lesions]:
+        elsewhere = f"{listed(others)} is not in the space of the scan, and cannot be used."
+        if not lesions:
+            return BidsScan(name, files, problem=elsewhere)
+        doubts.append(elsewhere)
+    return BidsScan(name, files, lesions, doubts=tuple(doubts))
+
+
+def _nearest(
+    roots: Sequence[Path], visit: Path, own: dict[str, str], wanted: Callable[[Path], bool]
+) -> list[Path]:
+    """This visit's files, or else those that belong to the subject and to no one visit."""
+    candidates = [
+        path
+        for root in roots
+        for level in dict.fromkeys((visit, Path(visit.parts[0]), Path()))
+        for path in _images(root / level, "anat", "dwi", ".", start=visit.parts[0])
+        if entities(path).get("sub") == own.get("sub") and wanted(path)
+    ]
+    this_visit = [path for path in candidates if entities(path).get("ses") == own.get("ses")]
+    return this_visit or [path for path in candidates if "ses" not in entities(path)]
+
+
+def _is_lesion(path: Path) -> bool:
+    own = entities(path)
+    named = any(_LESION.fullmatch(own.get(key, "")) for key in ("label", "desc", ""))
+    return named and own.get("") in _MASKS
 
 
 def _mask_folders(root: Path) -> list[Path]:

@@ -33,6 +33,12 @@ _DAMAGE = re.compile(
 )
 
 
+class DicomError(InputError):
+    """Its message has the names of folders and series, which may name the patient."""
+
+    public = "A DICOM folder could not be used. The command's log says why."
+
+
 @dataclass(frozen=True)
 class _Series:
     """``key`` is the series number, with a suffix where dcm2niix split one series into several."""
@@ -94,14 +100,14 @@ def _convert(folder: Path, scratch: Path) -> bool:
     command = [dcm2niix.bin, *options, "-o", str(scratch), str(folder.resolve())]
     done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
     if done.returncode == _NO_DICOM_FOUND:
-        raise InputError(
+        raise DicomError(
             f"The folder {folder} holds no DICOM images.",
             "Give the folder that the scanner exported, or an image file.",
         )
     said = (done.stdout + done.stderr).replace(command[-1], "")
     if not any(scratch.glob("*.nii")):
         cause = re.search(r"Error: *(.*)", said) or re.search(r"Warning: *(.*)", said)
-        raise InputError(
+        raise DicomError(
             f"The DICOM images in {folder} cannot be converted: "
             f"{cause[1].strip() if cause else f'dcm2niix ended with code {done.returncode}'}.",
             _ADVICE,
@@ -125,7 +131,7 @@ def _choose(
     fitting = [s for s in found if (s.is_diffusion if diffusion else s.image.volumes == 1)]
     if not fitting:
         held = "; ".join([*map(str, found), *refused])
-        raise InputError(f"The folder {folder} holds no {kind}. It holds: {held}", _ADVICE)
+        raise DicomError(f"The folder {folder} holds no {kind}. It holds: {held}", _ADVICE)
     chosen = fitting
     if wanted is not None:
         text = wanted.strip().casefold()
@@ -133,7 +139,7 @@ def _choose(
     if len(chosen) == 1:
         return chosen[0]
     problem = f"holds {len(chosen)} {kind}" if chosen else f"has no {kind} {wanted!r}, only"
-    raise InputError(
+    raise DicomError(
         f"The folder {folder} {problem}: {', '.join(map(str, chosen or fitting))}.",
         f'Choose one by its number, as in [scan] series = "{(chosen or fitting)[0].key}".'
         if diffusion

@@ -18,7 +18,7 @@ from reportgen.core.arrays import BoolArray
 from reportgen.core.errors import InputError
 from reportgen.core.version import __version__
 from reportgen.core.volume import Volume
-from reportgen.io.dicom import dicom_files
+from reportgen.io.dicom import DicomError, dicom_files
 from reportgen.io.files import reading
 
 _RAS_TO_LPS = np.diag([-1.0, -1, 1, 1])
@@ -58,12 +58,17 @@ def source_image(folder: Path, series_name: str) -> Any:
             if number and header.get("SeriesNumber") == int(number[0]):
                 headers.setdefault(header.SeriesInstanceUID, header)
     if len(headers) != 1:
-        raise InputError(
+        raise DicomError(
             f"{folder} holds {len(headers)} series with the number of {series_name}, so it is not "
             "certain whose study the export belongs in.",
             "Put the diffusion series in a folder of its own.",
         )
     (header,) = headers.values()
+    for keyword in ("StudyInstanceUID", "FrameOfReferenceUID"):
+        if not header.get(keyword):
+            raise InputError(
+                f"{series_name} has no {keyword}, so nothing can be exported into its study."
+            )
     for keyword in _IDENTITY:  # these may be empty, but an anonymiser may have removed them
         if keyword not in header:
             setattr(header, keyword, "")

@@ -15,12 +15,14 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from reportgen.core.errors import InputError, OutputError
+from reportgen.io.files import reading
 
 OWN = ".reportgen"
 _LISTING = "files.json"
@@ -37,13 +39,20 @@ def file_stem(name: str) -> str:
 
 
 @contextmanager
-def staged_output(folder: Path) -> Iterator[Path]:
-    """A private folder to write into. If the block ends well, its files replace the last run's."""
+def staged_output(folder: Path, kind: str = "comparison") -> Iterator[Path]:
+    """A private folder to write into. If the block ends well, its files replace the last run's.
+
+    ``kind`` says what is written. One kind of result never replaces another.
+    """
     own = folder / OWN
     try:
         own.mkdir(parents=True, exist_ok=True)
         with _locked(own / "lock"):
             _recover(folder)
+            if (held := _listing(folder).get("kind", kind)) != kind:
+                raise InputError(
+                    f"{folder} holds the result of a {held}.", "Choose another folder."
+                )
             work = Path(tempfile.mkdtemp(prefix="run-", dir=own))
             work.chmod(own.stat().st_mode & 0o7777)
             claim = (work / "claim").open("w")
@@ -56,7 +65,7 @@ def staged_output(folder: Path) -> Iterator[Path]:
         yield work / "new"
         with _locked(own / "lock"):
             _recover(folder)
-            _publish(folder, work)
+            _publish(folder, work, kind)
     except OSError as error:
         raise OutputError(
             f"the results could not be written to {folder}: {error.strerror or error}.",
@@ -81,11 +90,34 @@ def reading_output(folder: Path) -> Iterator[None]:
         yield
 
 
-def written_files(folder: Path) -> list[str]:
-    """What the last run wrote, relative to the folder."""
-    listing = folder / OWN / _LISTING
-    names = json.loads(listing.read_text("utf-8")) if listing.is_file() else []
-    return [name for name in names if not Path(name).is_absolute() and ".." not in Path(name).parts]
+def written_files(folder: Path) -> dict[str, str]:
+    """What the last run wrote, relative to the folder, each with the SHA-256 that it had."""
+    files = _listing(folder).get("files", {}).items()
+    return {n: h for n, h in files if not Path(n).is_absolute() and ".." not in Path(n).parts}
+
+
+def refuse_own_files(folder: Path, inputs: Iterable[Path]) -> None:
+    """A run would remove what the last one wrote, so it must not depend on that."""
+    written = {folder.resolve() / name for name in written_files(folder)}
+    for path in inputs:
+        if path.parent.resolve() / path.name in written:
+            raise InputError(
+                f"{path} is part of the result in {folder}, which this run would replace.",
+                "Choose another output folder, or copy the file out of this one.",
+            )
+
+
+def _listing(folder: Path) -> dict[str, Any]:
+    path = folder / OWN / _LISTING
+    with reading(path, "the list of an output folder's files"):
+        return dict(json.loads(path.read_text("utf-8"))) if path.is_file() else {}
+
+
+def _sha256(path: Path) -> str | None:
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @contextmanager
@@ -95,13 +127,19 @@ def _locked(path: Path) -> Iterator[None]:
         yield
 
 
-def _publish(folder: Path, work: Path) -> None:
+def _publish(folder: Path, work: Path, kind: str) -> None:
     own, old, new = folder / OWN, work / "old", work / "new"
-    before = [name for name in written_files(folder) if (folder / name).is_file()]
+    # A file that someone has changed since it was written is theirs.
+    before = [name for name, was in written_files(folder).items() if _sha256(folder / name) == was]
     after = sorted(str(path.relative_to(new)) for path in new.rglob("*") if path.is_file())
     listing = f"{OWN}/{_LISTING}"
     (new / OWN).mkdir(exist_ok=True)
-    (new / listing).write_text(json.dumps(after), "utf-8")
+    (new / listing).write_text(
+        json.dumps(
+            {"kind": kind, "files": {name: _sha256(new / name) for name in after}}, indent=1
+        ),
+        "utf-8",
+    )
     for name in [*after, listing]:
         with (new / name).open("rb") as file:
             os.fsync(file.fileno())
@@ -167,7 +205,7 @@ def _move_aside(path: Path) -> None:
     names = (path.with_name(f"kept-{number}-{path.name}") for number in count(1))
     kept = next(name for name in names if not os.path.lexists(name))
     path.rename(kept)
-    log.warning("%s was not written by reportgen, and is kept as %s.", path.name, kept.name)
+    log.warning("%s is not as reportgen wrote it, and is kept as %s.", path.name, kept.name)
 
 
 def _has_links(work: Path) -> bool:

@@ -12,8 +12,8 @@ from reportgen.core.arrays import FloatArray, IntArray, unit
 from reportgen.core.checks import Check
 from reportgen.models.tensor import UNKNOWNS, TensorFit
 
-SHARED_NOISE = 0.48
-"""Raw scans have measured up to 0.43, and upsampled ones from 0.55."""
+SHARED_NOISE = 0.45
+"""Scans on their acquired grid have measured up to 0.32, and interpolated ones from 0.51."""
 
 LEAST_FLATNESS = 0.38
 """Raw scans have measured 0.42 and more."""
@@ -33,7 +33,8 @@ class NoiseStructure:
 
     @property
     def correlation(self) -> float:
-        return float(np.mean(self.neighbour_correlations))
+        """The middle one of the three, since scanners often interpolate within slices alone."""
+        return float(np.median(self.neighbour_correlations))
 
     @property
     def is_shared(self) -> bool:

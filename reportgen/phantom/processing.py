@@ -13,7 +13,7 @@ _PATCH, _STRIDE = 5, 2
 _FLOOR = 1e-3
 
 
-def upsampled(scan: Scan, voxel_mm: float) -> Scan:
+def upsampled(scan: Scan, voxel_mm: float | FloatArray) -> Scan:
     """Cubic interpolation onto smaller voxels over the same field of view."""
     data, step = scan.signal.data, voxel_mm / scan.signal.voxel_sizes
     for axis in range(3):

@@ -25,7 +25,7 @@ from reportgen.uncertainty.surface import surface_of
 from reportgen.uncertainty.tract import Yardstick, measure_ensemble
 
 Geometry = Literal["straight", "curved", "crossing"]
-Processing = Literal["none", "upsampled", "denoised"]
+Processing = Literal["none", "upsampled", "in_plane", "denoised"]
 
 PHANTOMS: dict[str, Callable[..., Phantom]] = {
     "straight": straight_tube,
@@ -108,6 +108,8 @@ def run_trials(
 def _processed(scan: Scan, cell: Cell) -> Scan:
     if cell.processing == "upsampled":
         return upsampled(scan, UPSAMPLED_MM)
+    if cell.processing == "in_plane":
+        return upsampled(scan, scan.signal.voxel_sizes / [2, 2, 1])
     return denoised(scan) if cell.processing == "denoised" else scan
 
 
@@ -125,4 +127,7 @@ def _scanned(
     for model, tracker in model_trackers(scan, TensorReplicates(fit, bootstrap), options).items():
         ensemble = plan_ensemble(tract, tracker, brain, options.tracking, 0)
         margins[model] = measure_ensemble(ensemble, bootstrap.replicates, yardstick).margins.get("")
+    if len(margins) > 1:  # page one leads with the nearer
+        found = filter(None, margins.values())
+        margins["leading"] = min(found, key=lambda margin: margin.median_mm, default=None)
     return _Scanned(margins, structure.looks_denoised)

@@ -55,7 +55,9 @@ class ScanTable(Settings):
     mask: FilePath | None = Field(None, description="A brain mask. The default is computed.")
     t1: FilePath | None = Field(None, description="The anatomy behind every figure.")
     repeat: FilePath | None = Field(
-        None, description="A second scan of the same head, with its gradients beside or in it."
+        None,
+        description="A second scan of the same head, with its gradients beside or in it. "
+        "`gradient_axes` applies to it too.",
     )
     align_t1: bool = Field(True, description="Register the T1, and masks on its grid, to the scan.")
     series: str | None = Field(None, description="Which series of a DICOM folder to read.")

@@ -1,5 +1,6 @@
 """Every case of a cohort, here or on a dask cluster, and then the cohort's own page."""
 
+import json
 import logging
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -9,7 +10,7 @@ from pathlib import Path
 
 from reportgen.core.errors import InputError, describe_failure
 from reportgen.core.threads import thread_count
-from reportgen.io.output_folder import staged_output
+from reportgen.io.output_folder import staged_output, written_files
 from reportgen.pipeline.cohort_cases import CohortCase
 from reportgen.pipeline.cohort_job import Job, run_job, run_job_on_worker
 from reportgen.pipeline.formats import draws, require_machine_for
@@ -32,6 +33,7 @@ class Workers:
     jobs: int = 1
     threads: int | None = None
     scheduler: str | None = None
+    timeout_s: float = 4 * 3600
 
 
 def run_cohort(
@@ -41,10 +43,13 @@ def run_cohort(
     sections: Sequence[str],
     workers: Workers,
     progress: Progress,
+    keep_others: bool = False,
 ) -> Numbers:
+    """With ``keep_others``, an earlier run's other cases stay on the cohort's page."""
     require_machine_for(formats, figures=not workers.scheduler)
     site = current_site().folder
     shared = {
+        "timeout_s": workers.timeout_s,
         "formats": sorted(formats),
         "sections": list(sections),
         "site": site and str(site.absolute()),
@@ -57,17 +62,24 @@ def run_cohort(
         if not case.problem
     }
     summaries = {case.id: failed_case(case.problem) for case in cases if case.problem}
-    with staged_output(out) as folder:
+    with staged_output(out, "cohort") as folder:
         with progress.stage("cases", f"Running {len(jobs)} cases", len(jobs)) as advance:
             for name, summary in (_on_cluster if workers.scheduler else _here)(jobs, workers):
                 summaries[name] = summary
                 log.info("%r: %s", name, "up to date" if summary["reused"] else summary["status"])
                 advance()
         reused = [case.id for case in cases if summaries[case.id].pop("reused")]
-        rows = [{"id": case.id, "folder": case.folder} | summaries[case.id] for case in cases]
+        rows = {row["folder"]: row for row in (_earlier_rows(out) if keep_others else [])}
+        for case in cases:
+            row = rows[case.folder] = {"id": case.id, "folder": case.folder} | summaries[case.id]
+            row["warnings"] = [*case.doubts, *row["warnings"]]
         provenance = software() | {"reused": reused, "timings_s": progress.timings_s}
-        results = {"schema_version": SCHEMA_VERSION, "cases": rows, "provenance": provenance}
-        write_cohort_csv(rows, folder / "cohort.csv")
+        results = {
+            "schema_version": SCHEMA_VERSION,
+            "cases": [*rows.values()],
+            "provenance": provenance,
+        }
+        write_cohort_csv([*rows.values()], folder / "cohort.csv")
         if draws(formats):
             context = {
                 "results": results,
@@ -76,6 +88,12 @@ def run_cohort(
             write_report("cohort.html", context, folder, formats, stem="cohort")
         (folder / "results.json").write_text(as_json(results), "utf-8")
     return results
+
+
+def _earlier_rows(out: Path) -> list[Numbers]:
+    if "results.json" not in written_files(out):
+        return []
+    return json.loads((out / "results.json").read_text("utf-8"))["cases"]
 
 
 def _here(jobs: dict[str, Job], workers: Workers) -> Outcomes:

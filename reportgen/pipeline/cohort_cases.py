@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -22,8 +22,9 @@ _FILES = ("dwi", "bval", "bvec", "grad", "mask", "t1", "repeat")
 _COLUMNS = ("id", "case", *_FILES, "series", "lesion", "tracts", "note")
 _SYNONYMS = {
     "subject": "id", "subject_id": "id", "participant_id": "id", "lesions": "lesion",
-    "tract": "tracts",
+    "tract": "tracts", "patient": "id", "patient_id": "id",
 }  # fmt: skip
+_COVARIATES = {"age", "sex", "grade", "group", "session", "site", "date", "side"}
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class CohortCase:
     id: str
     source: CaseSource
     problem: str = ""
+    doubts: tuple[str, ...] = ()
+    """Warnings about which files were taken for it."""
 
     @property
     def folder(self) -> str:
@@ -43,8 +46,7 @@ def cohort_cases(
     source: Path, common: CaseSource, participants: Sequence[str], lesions: Path | None
 ) -> list[CohortCase]:
     """``common`` holds the settings that every case shares."""
-    # A mistake in the shared settings is one error, and not a failure of every case.
-    common.overridden({"scan": {"dwi": "each case's own"}}).case()
+    _check_shared(common)
     if lesions and not (source.is_dir() and lesions.is_dir()):
         raise InputError(f"--lesions {lesions} must be a folder, and goes with a BIDS folder.")
     if source.is_dir():
@@ -61,25 +63,48 @@ def cohort_cases(
             ):
                 own["scan"]["denoised"] = True
             case = CaseSource(merge(common.tables, own), common.folder, scan.name)
-            cases.append(CohortCase(scan.name, case, scan.problem))
+            cases.append(CohortCase(scan.name, case, scan.problem, scan.doubts))
     else:
         cases = _listed_cases(source, common, participants)
     counts = Counter(case.folder.casefold() for case in cases)
-    if twice := [case.id for case in cases if counts[case.folder.casefold()] > 1]:
-        raise InputError(f'{source.name} has more than one case called "{twice[0]}".')
-    return cases
+    # Neither of two namesakes can be trusted with the folder.
+    twice = "More than one case has this name."
+    unique = {case.folder.casefold(): case for case in cases}
+    return [replace(c, problem=twice) if counts[key] > 1 else c for key, c in unique.items()]
+
+
+def _check_shared(common: CaseSource) -> None:
+    """A mistake here is one error, and one patient's data must never serve another."""
+    shared = common.overridden({"scan": {"dwi": "each case's own"}}).case()
+    own = [f"scan.{key}" for key in _FILES if key in common.tables.get("scan", {})]
+    own += [f"subject.{key}" for key in shared.subject.model_fields_set]
+    own += [table for table in ("lesions", "surfaces") if getattr(shared, table)]
+    own += [f"tracts.{name}.streamlines" for name, t in shared.tracts.items() if t.streamlines]
+    if own:
+        raise InputError(
+            f"{common.name}: {listed(own)} belongs to one patient, and cannot be shared."
+        )
+    for name, tract in shared.tracts.items():
+        if tract.seed or tract.seed_line or tract.include or tract.exclude or tract.stop:
+            log.warning("The regions of %s lie at the same world position in every case.", name)
 
 
 def _listed_cases(path: Path, common: CaseSource, participants: Sequence[str]) -> list[CohortCase]:
-    rows = [{_SYNONYMS.get(key, key): cell for key, cell in row.items()} for row in _rows(path)]
+    rows = _rows(path)
     if not rows:
         raise InputError(f"{path.name} lists no cases.")
-    for column in sorted(rows[0].keys() - set(_COLUMNS)):
-        if near := get_close_matches(column, _COLUMNS, 1, 0.75):
+    columns = [_SYNONYMS.get(column, column) for column in rows[0]]
+    if same := [column for column in rows[0] if columns.count(_SYNONYMS.get(column, column)) > 1]:
+        raise InputError(f"{path.name} has the columns {listed(same)}, which mean the same.")
+    if not {"id", "case"} & set(columns):
+        raise InputError(f'{path.name} has no column named "id".')
+    for column in sorted(set(columns) - set(_COLUMNS) - _COVARIATES):
+        if near := get_close_matches(column, set(_COLUMNS) - set(columns), 1, 0.75):
             raise InputError(
                 f'{path.name} has the unknown column "{column}". Did you mean "{near[0]}"?'
             )
         log.warning('The column "%s" of %s is not used.', column, path.name)
+    rows = [dict(zip(columns, row.values(), strict=True)) for row in rows]
     cases = [_listed_case(row, number, path, common) for number, row in enumerate(rows, start=1)]
     wanted = {label.removeprefix("sub-") for label in participants}
     if absent := wanted - {case.id.removeprefix("sub-") for case in cases}:
@@ -118,7 +143,8 @@ def _listed_case(row: dict[str, str], number: int, path: Path, common: CaseSourc
             },
         }
         if not row.get("case"):
-            own["subject"]["id"] = name
+            if not row.get("id"):
+                raise InputError("Its row has no id.")
             where = f"{path.name}, case {name}"
             return CohortCase(name, CaseSource(merge(common.tables, own), common.folder, where))
         source = CaseSource.read(located(row["case"]))

@@ -2,6 +2,7 @@
 
 import fcntl
 import json
+import logging
 import os
 import signal
 import subprocess
@@ -17,6 +18,7 @@ from typing import Any
 from reportgen.core.caches import private_folder
 from reportgen.core.errors import ReportgenError, describe_failure
 from reportgen.core.threads import using_threads
+from reportgen.io.dicom import DicomError
 from reportgen.pipeline.case_file import CaseSource
 from reportgen.pipeline.fingerprint import fingerprint, finished_results
 from reportgen.pipeline.patient import run_patient
@@ -24,9 +26,11 @@ from reportgen.pipeline.progress import Progress
 from reportgen.report.cohort import case_summary, failed_case
 from reportgen.report.site import using_site
 
+log = logging.getLogger(__name__)
+
 Job = dict[str, Any]
-"""Plain values, to go through JSON and dask: tables, folder, name, out, formats, sections, site
-and threads."""
+"""Plain values, to go through JSON and dask: tables, folder, name, out, formats, sections, site,
+threads and timeout_s."""
 
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 _DRAWING_THREADS = ("LP_NUM_THREADS", "VTK_SMP_MAX_THREADS")
@@ -49,17 +53,31 @@ def run_job(job: Job) -> dict[str, Any]:
             print(
                 json.dumps(job | {"fingerprint": mark}, default=str), file=child.stdin, flush=True
             )
+            late = threading.Event()
+            watchdog = threading.Timer(job["timeout_s"], _stop, (child, late))
+            watchdog.start()
             answer = child.stdout.read()
             child.wait()
-        if child.returncode == 0:
-            return json.loads(answer.splitlines()[-1])
+            watchdog.cancel()
         said.seek(0)
-        last_words = said.read().strip().rpartition("\n")[2]
+        lines = said.read().strip().splitlines()
+    if child.returncode == 0:
+        for line in lines:
+            log.warning("%s: %s", Path(job["out"]).name, line)
+        return json.loads(answer.splitlines()[-1])
+    if late.is_set():
+        return failed_case(f"It took over {job['timeout_s'] / 60:g} minutes, and was stopped.")
+    last_words = lines[-1] if lines else ""
     code = child.returncode
     ending = (
         f"was ended by {signal.Signals(-code).name}" if code < 0 else f"exited with code {code}"
     )
     return failed_case(describe_failure(ReportgenError(f"Its process {ending}.", last_words)))
+
+
+def _stop(child: "subprocess.Popen[str]", late: threading.Event) -> None:
+    late.set()
+    child.kill()
 
 
 def run_job_on_worker(job: Job) -> dict[str, Any]:
@@ -93,7 +111,10 @@ def _source(job: Job) -> CaseSource:
 
 def _fingerprint(job: Job) -> str:
     site = Path(job["site"]) if job["site"] else None
-    return fingerprint(_source(job).case(), site, job["formats"], job["sections"])
+    source = _source(job)
+    if "demo" in source.tables:  # its files are made from its settings
+        source = source.overridden({"scan": {"dwi": "made on the spot"}})
+    return fingerprint(source.case(), site, job["formats"], job["sections"])
 
 
 def _end_with_parent() -> None:
@@ -114,7 +135,9 @@ def main() -> None:
             )
         print(json.dumps(case_summary(results)))
     except ReportgenError as error:
-        print(json.dumps(failed_case(describe_failure(error))))
+        print(error, file=sys.stderr)
+        cause = error.public if isinstance(error, DicomError) else describe_failure(error)
+        print(json.dumps(failed_case(cause)))
 
 
 if __name__ == "__main__":

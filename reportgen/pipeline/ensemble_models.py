@@ -9,6 +9,16 @@ from reportgen.tracking.tensor_field import TensorReplicates
 from reportgen.tracking.trackers import make_tracker
 
 
+def check_tracker(options: Options) -> list[Check]:
+    if options.tracking.algorithm != "fast_marching" or "tensor" not in options.tracking.models:
+        return []
+    message = (
+        "The tensor model was tracked by fast marching, which keeps only the quickest paths and "
+        "cannot show where oedema stops fibres. Its margins can be far too wide."
+    )
+    return [Check("tracker", "warning", message)]
+
+
 def check_models(scan: Scan, options: Options) -> list[Check]:
     obstacle = multifibre_obstacle(scan.gradients)
     if obstacle is None or "multifibre" not in options.tracking.models:

@@ -24,6 +24,7 @@ from reportgen.io.tractograms import write_tck
 from reportgen.pipeline.case import Case
 from reportgen.pipeline.inputs import Inputs
 from reportgen.report.findings import Findings
+from reportgen.report.results import as_json
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,7 @@ def plan_export(case: Case, inputs: Inputs, formats: frozenset[str]) -> Export:
 def write_export(findings: Findings, export: Export, folder: Path) -> None:
     if export.grid or export.dicom_source:
         (folder / "export").mkdir()
+        (folder / "export/contents.json").write_text(as_json(_contents(findings)), "utf-8")
     if export.grid:
         _write_labels(findings, export.grid, export.to_scan, folder / "export")
     if export.dicom_source:
@@ -63,15 +65,34 @@ def write_export(findings: Findings, export: Export, folder: Path) -> None:
             write_segmentation(outlines, grid, export.dicom_source, folder / "export/contours.dcm")
 
 
+def _contents(findings: Findings) -> dict[str, Any]:
+    """What the images cannot say of themselves, such as that a tract is absent from them."""
+    tracts = {
+        file_stem(name): {
+            "title": tract.title,
+            "status": tract.status,
+            "models": [*tract.leaders()],
+        }
+        for name, tract in findings.tracts.items()
+    }
+    return {
+        "subject": findings.subject["id"],
+        "least_probability_by_label": dict(enumerate(LEVELS, start=1)),
+        "tracts": tracts,
+        "warnings": [check.message for check in findings.checks if check.severity == "warning"],
+    }
+
+
 def _write_labels(findings: Findings, grid: Volume, to_scan: FloatArray, folder: Path) -> None:
     """Everything is carried back into the world of the T1 as it was given."""
     seen_from_scan = Volume(grid.data, to_scan @ grid.voxel_to_world)
     for name, tract in findings.tracts.items():
-        if ensemble := tract.leading():
-            labels = contour_labels(ensemble.probability, seen_from_scan).data
+        if tract.status != "not_found":
+            labels = contour_labels(tract.shown_probability(), seen_from_scan).data
             write_nifti(grid.with_data(labels), folder / f"{file_stem(name)}_contours.nii.gz")
-            points = transform(np.linalg.inv(to_scan), ensemble.measured.points).astype(np.float32)
-            write_tck(Bundle(points, ensemble.measured.offsets), folder / f"{file_stem(name)}.tck")
+            bundle = tract.shown_bundle()
+            points = transform(np.linalg.inv(to_scan), bundle.points).astype(np.float32)
+            write_tck(Bundle(points, bundle.offsets), folder / f"{file_stem(name)}.tck")
     for name, region in findings.lesions.items():
         mask = grid.with_data(rasterise(region, seen_from_scan))
         write_nifti(mask, folder / f"lesion_{file_stem(name)}.nii.gz")
@@ -89,10 +110,11 @@ def _square_and_finer(scan: Volume) -> Volume:
 def _outlines(findings: Findings, grid: Volume) -> list[Outline]:
     outlines = [Outline(name, rasterise(r, grid), True) for name, r in findings.lesions.items()]
     for tract in findings.tracts.values():
-        if ensemble := tract.leading():
-            labels = contour_labels(ensemble.probability, grid).data
+        if tract.status != "not_found":
+            labels = contour_labels(tract.shown_probability(), grid).data
+            title = "UNRELIABLE " * (tract.status == "unreliable") + tract.title
             outlines += [
-                Outline(f"{tract.title[:40]}, {level:.0%} of replicates", labels > index)
+                Outline(f"{title[:44]}, {level:.0%} of replicates", labels > index)
                 for index, level in enumerate(LEVELS)
             ]
     return outlines

@@ -11,6 +11,7 @@ from reportgen.core.errors import InputError, ReportgenError
 from reportgen.core.settings import suggestion
 from reportgen.io.settings_file import validated
 from reportgen.pipeline.case_file import CaseSource, merge
+from reportgen.pipeline.comparison import compute_comparison
 from reportgen.pipeline.comparison_settings import ComparisonSettings
 from reportgen.pipeline.figure_set_file import FigureSet, FigureTable
 from reportgen.pipeline.formats import draws
@@ -86,8 +87,6 @@ def _data(group: dict[str, FigureTable], file: Path, progress: Progress) -> _Dat
             partial(_named, partial(draw_study, table.study, result, settings)),
         )
     if table.compare:
-        from reportgen.pipeline.comparison import compute_comparison
-
         options = validated(ComparisonSettings, table.settings, where, file.parent)
         comparison = compute_comparison(*table.compare, options, progress)
 
@@ -137,7 +136,7 @@ def _patient_figure(findings: Findings, file: Path, table: FigureTable) -> "Pict
         whole_series = table.kind.endswith("_series")
         foci = [f for f in foci if f.lesion == foci[0].lesion] if whole_series else foci[:1]
         findings = replace(findings, foci=foci)
-    return one_figure(restyled(findings, looks), table.kind, table.lesion)
+    return one_figure(restyled(findings, looks), table.kind, bool(table.tract or table.lesion))
 
 
 def _sized(draw: Callable[[], "Picture"], name: str, table: FigureTable, folder: Path) -> "Picture":

@@ -40,6 +40,8 @@ class FigureTable(Settings):
             raise ValueError(
                 f'there is no kind "{self.kind}". {suggestion(self.kind, FIGURE_KINDS)}'
             )
+        elif (self.tract or self.lesion) and FIGURE_KINDS[self.kind] in ("summary", "checks"):
+            raise ValueError(f"{self.kind} shows every tract and lesion, so none can be chosen")
         if self.view and self.kind not in ("overview", "lens"):
             raise ValueError("view goes with the kinds overview and lens")
         if (self.width_mm or 174) * self.dpi / 25.4 > 6000:

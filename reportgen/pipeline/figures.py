@@ -47,12 +47,12 @@ def run_figures(
         write = partial(write_study, source, settings)
     _check_usage(baseline, out, formats)
     require_machine_for(formats)
-    with staged_output(out) as folder:
+    with staged_output(out, "set of figures") as folder:
         results = write(folder, formats, progress)
         if baseline.folder and baseline.update:
             renew_baseline(folder, baseline.folder)
         elif baseline.folder:
-            found = differences(folder, baseline.folder, tolerance, draws(formats))
+            found = differences(folder, baseline.folder, tolerance)
             results["differences_from_baseline"] = [
                 {"what": d.what, "message": d.message} for d in found
             ]
@@ -64,8 +64,10 @@ def run_figures(
 
 
 def _check_usage(baseline: Baseline, out: Path, formats: frozenset[str]) -> None:
-    if baseline.update and not (baseline.folder and draws(formats)):
-        raise InputError("--update needs --check BASELINE, and a format that draws.")
+    if baseline.update and not baseline.folder:
+        raise InputError("--update needs --check BASELINE.")
+    if baseline.folder and not draws(formats):
+        raise InputError("--check compares pictures, so the formats must include html or pdf.")
     if baseline.folder and baseline.folder.resolve() == out.resolve():
         raise InputError("the baseline and the output must be different folders.")
     if baseline.folder and not baseline.update:

@@ -21,7 +21,10 @@ from reportgen.report.document import TEMPLATES
 
 def fingerprint(case: Case, site: Path | None, *choices: Any) -> str:
     """A hash of the settings, of the contents of every file read, and of this program."""
-    files = [*_files(case), *scan_sources(scan_files(case.scan)), *(_files(site) if site else ())]
+    files = [
+        path for path in (*_files(case), *_files(site)) if not case.demo or path != case.scan.dwi
+    ]
+    files += [] if case.demo else scan_sources(scan_files(case.scan))
     files += scan_sources(ScanFiles(case.scan.repeat)) if case.scan.repeat else []
     for tract in case.tracts.values():
         files += read_protocol(tract.protocol).sources if tract.protocol else ()
@@ -34,7 +37,7 @@ def finished_results(out: Path, expected: str) -> dict[str, Any] | None:
     """The folder's results, if they are complete and have this fingerprint."""
     try:
         results = json.loads((out / "results.json").read_text("utf-8"))
-        complete = all((out / name).is_file() for name in written_files(out) or ["unlisted"])
+        complete = all((out / name).is_file() for name in [*written_files(out)] or ["unlisted"])
         same = results["provenance"].get("fingerprint") == expected
         return results if complete and same and not results["failed_sections"] else None
     except (OSError, ValueError, KeyError):  # absent or damaged: either way it is to be made again

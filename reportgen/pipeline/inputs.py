@@ -23,7 +23,7 @@ from reportgen.io.scan import LoadedScan, ScanFiles, read_scan, scan_sources
 from reportgen.io.tractograms import read_tractogram
 from reportgen.models.bootstrap import check_bootstrap
 from reportgen.pipeline.case import Case, RegionTable, ScanTable, TractTable
-from reportgen.pipeline.ensemble_models import check_models
+from reportgen.pipeline.ensemble_models import check_models, check_tracker
 from reportgen.uncertainty.confidence import central_fibre
 
 MOSTLY_INSIDE = 0.9
@@ -66,7 +66,7 @@ def scan_files(table: ScanTable) -> ScanFiles:
 
 def read_inputs(case: Case) -> Inputs:
     """The small files come first, so that a mistake in one shows at once."""
-    reader = _Reader()
+    reader = InputReader()
     lesions = {name: reader.region(t, f"lesions.{name}") for name, t in case.lesions.items()}
     surfaces = {name: reader.region(t, f"surfaces.{name}") for name, t in case.surfaces.items()}
     tables = case.tracts or dict.fromkeys(DEFAULT_TRACTS, TractTable())
@@ -76,7 +76,7 @@ def read_inputs(case: Case) -> Inputs:
     scan, checks = read_scan(scan_files(case.scan))
     reader.sources["dwi"] = scan_sources(scan_files(case.scan))
     checks.append(check_bootstrap(scan.gradients, public_name(case.scan.dwi)))
-    checks += check_models(scan, case)
+    checks += check_models(scan, case) + check_tracker(case)
     brain = _given_brain(mask, scan, case) if mask else brain_mask(scan)
     repeat = reader.second_scan(case.scan.repeat, case.scan) if case.scan.repeat else None
     checks = list(dict.fromkeys(checks + reader.checks))
@@ -138,7 +138,7 @@ def check_places(inputs: Inputs, case: Case) -> list[Check]:
     return checks
 
 
-class _Reader:
+class InputReader:
     """Keeps the checks and the names of what it reads."""
 
     def __init__(self) -> None:
@@ -165,7 +165,7 @@ class _Reader:
         return image, Volume(np.zeros(stored.shape[:3], np.uint8), stored.voxel_to_world)
 
     def second_scan(self, path: Path, table: ScanTable) -> LoadedScan:
-        files = ScanFiles(path, b0_threshold=table.b0_threshold)
+        files = ScanFiles(path, b0_threshold=table.b0_threshold, gradient_axes=table.gradient_axes)
         scan, checks = read_scan(files)
         self._note("repeat", scan_sources(files), checks)
         return scan
@@ -216,3 +216,6 @@ class _Reader:
         self.checks += checks
         if paths:
             self.sources.setdefault(role, []).extend(paths)
+
+
+_Reader = InputReader

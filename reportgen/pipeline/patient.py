@@ -6,11 +6,12 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 from reportgen.core.checks import Check
 from reportgen.core.errors import describe_failure
-from reportgen.io.output_folder import staged_output
+from reportgen.io.output_folder import refuse_own_files, staged_output
 from reportgen.pipeline.case import Case
 from reportgen.pipeline.case_file import CaseSource
 from reportgen.pipeline.data_files import write_data_files
@@ -27,6 +28,8 @@ from reportgen.report.results import Numbers, as_json, merged, patient_results, 
 
 log = logging.getLogger(__name__)
 
+PATIENT = "patient"
+
 
 def run_patient(
     source: CaseSource,
@@ -40,9 +43,10 @@ def run_patient(
     with opened_case(source, progress) as (case, synthetic):
         prepared = prepare(case, progress)
         refuse_errors(prepared.checks)
+        refuse_own_files(out, chain.from_iterable(prepared.inputs.sources.values()))
         export = plan_export(case, prepared.inputs, formats)
         require_machine_for(formats)
-        with staged_output(out) as folder:
+        with staged_output(out, PATIENT) as folder:
             findings = _findings(case, prepared, sections, progress)
             del prepared
             if synthetic:

@@ -4,12 +4,12 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
-from reportgen.core.errors import InputError
+from reportgen.core.errors import InputError, OutputError
 from reportgen.io.output_folder import reading_output, staged_output, written_files
 from reportgen.io.settings_file import validated
 from reportgen.pipeline.case_file import CaseSource, merge
 from reportgen.pipeline.formats import require_machine_for
-from reportgen.pipeline.patient import write_patient
+from reportgen.pipeline.patient import PATIENT, write_patient
 from reportgen.pipeline.progress import Progress
 from reportgen.pipeline.stored import load_findings
 from reportgen.report.findings import Findings
@@ -21,14 +21,24 @@ def render_again(
     stored: Path, out: Path, changes: CaseSource, formats: frozenset[str], progress: Progress
 ) -> Numbers:
     with progress.stage("reading", "Reading the stored results"), reading_output(stored):
-        findings = restyled(load_findings(stored), changes)
+        findings, version = restyled(load_findings(stored), changes), written_files(stored)
+
+    def require_same_result() -> None:
+        if written_files(stored) != version:
+            raise OutputError(f"another run replaced {stored} meanwhile.", "Render it again.")
+
     require_machine_for(formats)
-    with staged_output(out) as folder:
-        for name in written_files(stored):
-            if name.startswith(("inputs/", "export/")) and (stored / name).is_file():
-                (folder / name).parent.mkdir(exist_ok=True)
-                shutil.copy(stored / name, folder / name)
-        return write_patient(findings, folder, formats, progress)
+    with staged_output(out, PATIENT) as folder:
+        with reading_output(stored):
+            require_same_result()
+            for name in version:
+                if name.startswith(("inputs/", "export/")) and (stored / name).is_file():
+                    (folder / name).parent.mkdir(exist_ok=True)
+                    shutil.copy(stored / name, folder / name)
+        results = write_patient(findings, folder, formats, progress)
+        if out.samefile(stored):
+            require_same_result()
+        return results
 
 
 def restyled(findings: Findings, changes: CaseSource) -> Findings:

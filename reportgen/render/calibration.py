@@ -10,8 +10,9 @@ from reportgen.render.picture import Picture
 from reportgen.render.sheet import LEGEND_MM, TITLE_MM, new_sheet, stroke, swatch
 
 _MODELS = {
-    "tensor": ("Tensor", "#1763b0", "o", -0.13),
-    "multifibre": ("Multi-fibre", "#c8671f", "s", 0.13),
+    "leading": ("The nearer of the two", INK, "D", 0.2),
+    "tensor": ("Tensor", "#1763b0", "o", -0.2),
+    "multifibre": ("Multi-fibre", "#c8671f", "s", 0.0),
 }
 _TARGET = tint("#12a085", 0.85)
 _ROW_MM = 44

@@ -18,6 +18,7 @@ from reportgen.core.settings import Settings
 from reportgen.io.files import reading
 from reportgen.io.output_folder import staged_output
 
+_NAMED = ("data", "tracts", "lesions", "margins", "by_model")
 _WORDING = ("message", "reason")
 """Sentences that repeat numbers which are compared, with a tolerance, where they stand."""
 
@@ -47,7 +48,7 @@ def require_baseline(baseline: Path) -> None:
 
 
 def renew_baseline(folder: Path, baseline: Path) -> None:
-    with staged_output(baseline) as staged:
+    with staged_output(baseline, "baseline") as staged:
         for path in [*folder.glob("figures/*.png"), *folder.glob("*.json")]:
             target = staged / path.relative_to(folder)
             target.parent.mkdir(exist_ok=True)
@@ -56,12 +57,13 @@ def renew_baseline(folder: Path, baseline: Path) -> None:
         (staged / "results.json").write_text(json.dumps(_numbers(folder), indent=1) + "\n", "utf-8")
 
 
-def differences(
-    folder: Path, baseline: Path, tolerance: Tolerance, pictures: bool
-) -> list[Difference]:
+def differences(folder: Path, baseline: Path, tolerance: Tolerance) -> list[Difference]:
     found = list(_changed_numbers(_numbers(baseline), _numbers(folder), "", tolerance))
-    old, new = ({p.name: p for p in base.glob("figures/*.png")} for base in (baseline, folder))
-    for name in sorted(old.keys() | new.keys(), reverse=True) if pictures else ():
+    old, new = (
+        {p.name: p for p in base.glob("figures/*.png") if not p.name.startswith("kept-")}
+        for base in (baseline, folder)
+    )
+    for name in sorted(old.keys() | new.keys(), reverse=True):
         if name in old and name in new:
             found[:0] = _changed_picture(old[name], new[name], tolerance)
         else:
@@ -78,7 +80,9 @@ def _numbers(folder: Path) -> dict[str, Any]:
 
 def _changed_numbers(old: Any, new: Any, key: str, tolerance: Tolerance) -> Iterator[Difference]:
     if isinstance(old, dict) and isinstance(new, dict):
-        # A key that only a later release writes is no difference.
+        # A key that only a later release writes is no difference, but one more tract is.
+        added = [name for name in new if name not in old and key.rpartition(".")[2] in _NAMED]
+        yield from (Difference(f"{key}.{name}", "It is not in the baseline.") for name in added)
         for name in (name for name in old if name not in _WORDING):
             inner = f"{key}.{name}".lstrip(".")
             yield from _changed_numbers(old[name], new.get(name, "absent"), inner, tolerance)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from reportgen.core.arrays import FloatArray
+from reportgen.core.bundle import Bundle
 from reportgen.core.checks import Check
 from reportgen.core.region import Region
 from reportgen.core.volume import Volume
@@ -31,7 +32,9 @@ class TractFindings:
             return min((m.median_mm for n, m in margins.items() if lesion in (n, None)), default=0)
 
         found = [model for model, result in self.ensembles.items() if result.status != "not_found"]
-        return min(found, key=nearest, default=None)
+        return min(
+            found, key=lambda m: (nearest(m), self.ensembles[m].status != "ok"), default=None
+        )
 
     def leading(self, lesion: str | None = None) -> TractEnsemble | None:
         model = self.leading_model(lesion)
@@ -41,10 +44,33 @@ class TractFindings:
         ensemble = self.leading(lesion)
         return ensemble.margins[lesion] if ensemble else None
 
+    def nearest_reach_mm(self, lesion: str) -> float:
+        """The least lower bound of any model."""
+        margins = [e.margins[lesion] for e in self.ensembles.values() if lesion in e.margins]
+        return min((margin.lower_bound_mm for margin in margins), default=np.inf)
+
+    def leaders(self) -> dict[str, TractEnsemble]:
+        """Each model that leads for some lesion."""
+        first = self.leading()
+        models = [
+            self.leading_model(lesion) for lesion in (None, *(first.margins if first else ()))
+        ]
+        return {model: self.ensembles[model] for model in models if model}
+
+    def shown_bundle(self) -> Bundle:
+        """The leaders' measured streamlines together, so that no margin's branch is left out."""
+        parts = [e.measured or e.sample.thinned(100) for e in self.leaders().values()]
+        return Bundle.joined([Bundle(part.points, part.offsets) for part in parts])
+
+    def shown_probability(self) -> Volume:
+        maps = [ensemble.probability for ensemble in self.leaders().values()]
+        return maps[0].with_data(np.maximum.reduce([each.data for each in maps]))
+
     @property
     def status(self) -> Status:
-        ensemble = self.leading()
-        return ensemble.status if ensemble else "not_found"
+        """The worst among the leaders."""
+        statuses = {ensemble.status for ensemble in self.leaders().values()}
+        return "unreliable" if "unreliable" in statuses else "ok" if statuses else "not_found"
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,8 @@ def illustrate(
     return figures, failures
 
 
-def one_figure(findings: Findings, kind: str, lesion: str | None) -> Picture:
+def one_figure(findings: Findings, kind: str, chosen: bool) -> Picture:
+    """It is of the first focus. If that was not ``chosen``, any of the kind will do."""
     page, studio = FIGURE_KINDS[kind], Studio(findings, None, only=kind)
     draw = import_module(f"reportgen.report.pages.{page}").draw
     if page in ("summary", "checks"):
@@ -52,12 +53,14 @@ def one_figure(findings: Findings, kind: str, lesion: str | None) -> Picture:
             (k for k in FIGURE_KINDS if f"_{picture.name}".endswith(f"_{k}")), key=len, default=""
         )
     ]
+    if page not in ("summary", "checks") and findings.foci:
+        focus = findings.foci[0]
+        stem = file_stem(focus.lesion or "") if kind.endswith("_series") else focus.stem
+        own = [picture for picture in fitting if picture.name == f"{stem}_{kind}"]
+        fitting = own or ([] if chosen else fitting)
     if not fitting:
-        raise InputError(f'this case has no figure of the kind "{kind}".')
-    own = [
-        picture for picture in fitting if lesion and picture.name == f"{file_stem(lesion)}_{kind}"
-    ]
-    return (own or fitting)[0]
+        raise InputError(f'this case has no figure of the kind "{kind}" for that tract and lesion.')
+    return fitting[0]
 
 
 def write_documents(

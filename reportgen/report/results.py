@@ -83,6 +83,7 @@ def _tract(name: str, findings: Findings) -> Numbers:
         "cut": is_cut(tract),
         "twin_volume_ratio": twin_volume_ratio(name, findings.tracts),
         **numbers,
+        "status": tract.status,
         "by_model": by_model,
     }
 

@@ -69,15 +69,16 @@ def check_tracts(tracts: Tracts, near_mm: float) -> list[Check]:
                 advice = "That does not show that it is absent, or far from the lesion."
                 checks.append(Check("tract_not_found", "warning", f"{message} {advice}"))
             continue
-        checks += _check_yield(tract, ensemble)
+        for leader in tract.leaders().values():
+            checks += _check_yield(tract, leader)
         for lesion in ensemble.margins:
             checks += _check_oedema(tract, lesion)
             margin = tract.margin(lesion)
-            if margin and min(margin.lower_bound_mm, margin.nearest_fibre_mm) <= near_mm:
+            if margin and min(tract.nearest_reach_mm(lesion), margin.nearest_fibre_mm) <= near_mm:
                 checks += _check_margin(tract.title, lesion, margin)
                 checks += _check_models(tract, lesion, margin)
         checks += _check_twin(name, tracts)
-    return checks
+    return list(dict.fromkeys(checks))
 
 
 def _check_yield(tract: TractFindings, ensemble: TractEnsemble) -> Iterator[Check]:
@@ -139,29 +140,37 @@ def _check_margin(title: str, lesion: str, margin: Margin) -> Iterator[Check]:
         yield Check("more_replicates", "warning", message)
 
 
+def _disagreement(lead: Margin, other: Margin | None) -> str | None:
+    """What the other model says, if that is clearly something else."""
+    if other is None:
+        return "does not find it"
+    much_nearer = other.lower_bound_mm < lead.lower_bound_mm - DISAGREEMENT_MM
+    if much_nearer or other.share_within(0) >= lead.share_within(0) + LOWER_BOUND:
+        low, contact = other.interval_mm[0], other.share_within(0)
+        reach = (
+            f"finds contact in {contact:.0%} of replicates" if low == 0 else f"allows {low:.1f} mm"
+        )
+        return f"at {other.median_mm:.1f} mm but {reach}"
+    if other.median_mm > max(lead.median_mm + DISAGREEMENT_MM, lead.interval_mm[1]):
+        return "at {:.1f} mm ({:.1f} to {:.1f})".format(other.median_mm, *other.interval_mm)
+    return None
+
+
 def models_disagree(tract: TractFindings, lesion: str) -> bool:
-    """One misses the tract, or puts it over 2 mm further off and past the other's interval."""
     lead = tract.margin(lesion)
-    others = [e.margins.get(lesion) for e in tract.ensembles.values()]
-    return lead is not None and any(
-        other is None
-        or other.median_mm > max(lead.median_mm + DISAGREEMENT_MM, lead.interval_mm[1])
-        for other in others
-    )
+    return bool(lead and any(_check_models(tract, lesion, lead)))
 
 
 def _check_models(tract: TractFindings, lesion: str, margin: Margin) -> Iterator[Check]:
-    if models_disagree(tract, lesion):
-        lead = tract.leading_model(lesion) or ""
-        other = next(model for model in tract.ensembles if model != lead)
-        theirs = tract.ensembles[other].margins.get(lesion)
-        verdict = f"at {theirs.median_mm:.1f} mm" if theirs else "does not find it"
-        message = (
-            f"{tract.title}: the models disagree. The {MODEL_NAMES[lead]} model puts it "
-            f"{margin.median_mm:.1f} mm from {lesion}, and the {MODEL_NAMES[other]} model "
-            f"{verdict}. Go by the nearer."
-        )
-        yield Check("models_disagree", "warning", message)
+    lead = tract.leading_model(lesion) or ""
+    for model, ensemble in tract.ensembles.items():
+        if model != lead and (verdict := _disagreement(margin, ensemble.margins.get(lesion))):
+            message = (
+                f"{tract.title}: the models disagree. The {MODEL_NAMES[lead]} model puts it "
+                f"{margin.median_mm:.1f} mm from {lesion}, and the {MODEL_NAMES[model]} model "
+                f"{verdict}. Go by whichever reaches nearer."
+            )
+            yield Check("models_disagree", "warning", message)
 
 
 def _check_twin(name: str, tracts: Tracts) -> Iterator[Check]:

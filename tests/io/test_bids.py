@@ -65,3 +65,20 @@ def test_two_outlines_of_one_lesion_are_not_guessed_between(tmp_path):
 def test_an_absent_participant_is_named(tmp_path):
     with pytest.raises(InputError, match="participant 07"):
         found(tmp_path, "sub-1/dwi/sub-1_dwi.nii", ["1", "07"])
+
+
+def test_a_lesion_from_before_qsiprep_moved_the_head_is_not_used(tmp_path):
+    scans = found(
+        tmp_path,
+        "sub-1/dwi/sub-1_space-ACPC_desc-preproc_dwi.nii sub-1/anat/sub-1_label-lesion_roi.nii",
+    )
+    assert "not in the space of the scan" in scans["sub-1"]["problem"]
+
+
+def test_only_a_label_makes_a_mask_a_lesion(tmp_path):
+    scans = found(
+        tmp_path,
+        """sub-1/dwi/sub-1_dwi.nii sub-1/anat/sub-1_acq-tumor_desc-brain_mask.nii
+        sub-1/anat/sub-1_desc-lesionfilled_dseg.nii sub-1/anat/sub-1_acq-tumor_T1w.nii""",
+    )
+    assert set(scans["sub-1"]) == {"dwi", "t1"}

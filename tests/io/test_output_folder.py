@@ -19,7 +19,7 @@ MINE = {"notes.txt": "mine", "figures/mine.png": "mine"}
 
 
 def write(folder, version):
-    with staged_output(folder) as staged:
+    with staged_output(folder, "patient") as staged:
         for name in NAMES[version]:
             (staged / name).parent.mkdir(exist_ok=True)
             (staged / name).write_text(version)
@@ -111,7 +111,10 @@ def test_a_fault_at_any_system_call_leaves_the_old_result_or_the_new(
 
 
 def test_a_full_disk_is_a_plain_error(tmp_path):
-    with pytest.raises(OutputError, match="No space"), staged_output(used_folder(tmp_path)):
+    with (
+        pytest.raises(OutputError, match="No space"),
+        staged_output(used_folder(tmp_path), "patient"),
+    ):
         raise OSError(errno.ENOSPC, "No space left on device")
     assert visible(tmp_path) == whole("old")
 
@@ -146,3 +149,19 @@ def test_a_file_in_place_of_the_folder_is_refused(tmp_path):
 def test_names_give_distinct_stems_that_stay_in_the_folder(first, second):
     assert not set(file_stem(first)) & set("/\\. \0")
     assert (file_stem(first) == file_stem(second)) == (first == second)
+
+
+def test_a_result_that_the_user_has_edited_is_kept(tmp_path):
+    (used_folder(tmp_path) / "figures/only-old.png").write_text("edited")
+    (tmp_path / "report.pdf").write_text("annotated")
+    write(tmp_path, "new")
+    kept = {"figures/only-old.png": "edited", "kept-1-report.pdf": "annotated"}
+    assert visible(tmp_path) == whole("new") | kept
+
+
+def test_one_kind_of_result_does_not_replace_another(tmp_path):
+    with (
+        pytest.raises(InputError, match="result of a patient"),
+        staged_output(used_folder(tmp_path), "cohort"),
+    ):
+        pass

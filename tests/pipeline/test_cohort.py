@@ -97,7 +97,7 @@ def test_a_corrupt_scan_and_a_killed_process_cost_only_their_cases(cohort):
         cohort / "cases.csv", cohort / "out", jobs=2, participants=["a", "b", "victim"], **QUICK
     )
     assert results["provenance"]["reused"] == ["a"]
-    assert set(statuses(results).values()) == {"ok"}
+    assert statuses(results) == {"victim": "ok", "a": "ok", "b": "ok", "=bad": "failed"}
     same_as_single_runs(cohort, "b")
 
 
@@ -147,7 +147,7 @@ def test_a_bids_folder_ends_with_a_page_that_links_each_report(tube, tmp_path):
             shutil.copy(tmp_path / f"dwi.{kind}", f"{stem}_dwi.{kind}")
         shutil.copy(tmp_path / "tumour.nii.gz", f"{stem}_label-lesion_roi.nii.gz")
     (tmp_path / "bids/sub-2/dwi/sub-2_dwi.bvec").unlink()
-    shared = (tmp_path / "case.toml").read_text().replace('tumour = "tumour.nii.gz"', "")
+    shared = "[tracts.tube]" + (tmp_path / "case.toml").read_text().partition("[tracts.tube]")[2]
     (tmp_path / "shared.toml").write_text(shared)
     done = command(
         "batch",
@@ -176,7 +176,8 @@ def test_a_bids_folder_ends_with_a_page_that_links_each_report(tube, tmp_path):
     ("text", "words"),
     [
         ("id,dwi,lession\na,x,y", 'Did you mean "lesion"'),
-        ("id,dwi\na,x\nA,y", "more than one case"),
+        ("id,subject,dwi\na,b,x", "mean the same"),
+        ("dwi\nx", '"id"'),
         ("id,scan\na,x", '"dwi" or "case"'),
         ("id,dwi\n", "no cases"),
     ],
@@ -185,3 +186,31 @@ def test_a_faulty_list_is_refused_by_name(text, words, tmp_path):
     (tmp_path / "cases.csv").write_text(text)
     with pytest.raises(InputError, match=f"cases.csv.*{words}"):
         cohort_cases(tmp_path / "cases.csv", CaseSource(), [], None)
+
+
+def test_one_patients_files_cannot_be_shared_by_a_cohort(tube_case, tmp_path):
+    (tmp_path / "cases.csv").write_text("id,dwi\na,x")
+    with pytest.raises(InputError, match=r"scan\.dwi, scan\.mask, subject\.id and lesions"):
+        cohort_cases(tmp_path / "cases.csv", CaseSource.read(tube_case), [], None)
+
+
+def test_namesakes_fail_and_the_others_do_not(tmp_path):
+    (tmp_path / "cases.csv").write_text("id,dwi,grade\na,x,2\nA,y,3\nb,z,4")
+    cases = cohort_cases(tmp_path / "cases.csv", CaseSource(), [], None)
+    assert {case.id: bool(case.problem) for case in cases} == {"A": True, "b": False}
+
+
+def test_a_case_that_hangs_is_stopped(tube_case, tmp_path):
+    (tmp_path / "cases.csv").write_text(f"id,case\na,{tube_case}")
+    results = reportgen.batch(
+        tmp_path / "cases.csv", tmp_path / "out", timeout_minutes=0.002, **QUICK
+    )
+    assert "was stopped" in results["cases"][0]["error"]
+
+
+def test_a_dicom_folders_name_does_not_reach_the_cohorts_files(tmp_path):
+    (tmp_path / "Doe_Jane").mkdir()
+    (tmp_path / "cases.csv").write_text("id,dwi\na,Doe_Jane")
+    reportgen.batch(tmp_path / "cases.csv", tmp_path / "out", **QUICK)
+    assert "DICOM" in (tmp_path / "out/cohort.csv").read_text()
+    assert "Doe" not in (tmp_path / "out/cohort.csv").read_text()

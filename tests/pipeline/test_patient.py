@@ -261,3 +261,9 @@ def test_a_dicom_folder_needs_no_regions_and_leaks_no_name_or_path(real_data, tm
     header = pydicom.dcmread(real_data / "siemens-repeat/dicom/0001.dcm")
     secrets = ["Doe_Jane", str(tmp_path), str(header.PatientName), header.PatientBirthDate]
     assert not [word for word in secrets if word and word in json.dumps(results)]
+
+
+def test_a_run_does_not_replace_a_file_that_it_reads(tube_case, tmp_path):
+    run(tube_case, tmp_path)
+    with pytest.raises(reportgen.InputError, match="this run would replace"):
+        run(tube_case, tmp_path, lesions={"tumour": tmp_path / "maps/lesion_tumour.nii.gz"})

@@ -17,6 +17,8 @@ from reportgen.tracking.settings import Models, TrackingSettings
 
 COVERAGE = (0.90, 0.99)
 LOWER_BOUND_HOLDS = 0.95
+LEAST_SCANS = 100
+"""With fewer in a cell, sampling error would excuse almost anything, so there is no verdict."""
 
 
 class StudySettings(Settings):
@@ -31,7 +33,7 @@ class StudySettings(Settings):
         ("straight", "curved", "crossing"), min_length=1, description="The phantoms."
     )
     processing: tuple[Processing, ...] = Field(
-        ("none",), min_length=1, description="Of `none`, `upsampled` and `denoised`."
+        ("none",), min_length=1, description="What is done to each scan first."
     )
     models: Models = Field(("tensor", "multifibre"), min_length=1, description="The models.")
     seeds: int = Field(200, ge=1, le=100_000, description="Seed points.")
@@ -39,12 +41,12 @@ class StudySettings(Settings):
         0.2, ge=0.1, le=0.9, description="Where along the bundle they lie. The lesion is at 0.5."
     )
     bootstrap: BootstrapSettings = Field(
-        BootstrapSettings(), description="As in a case, but with 80 replicates unless set."
+        BootstrapSettings(), description="As in a case, but with 40 replicates unless set."
     )
 
 
 def compute(settings: StudySettings, progress: Progress) -> dict[str, Any]:
-    bootstrap = {"replicates": 80} | settings.bootstrap.model_dump(exclude_unset=True)
+    bootstrap = {"replicates": 40} | settings.bootstrap.model_dump(exclude_unset=True)
     options = Options(
         tracking=TrackingSettings(models=settings.models, seeds=settings.seeds),
         bootstrap=BootstrapSettings.model_validate(bootstrap),
@@ -57,7 +59,7 @@ def compute(settings: StudySettings, progress: Progress) -> dict[str, Any]:
             for cell in cells
             for trials in run_trials(cell, settings.scans, settings.seed_at, options, advance)
         ]
-    return _tables(results)
+    return {"replicates": options.bootstrap.replicates} | _tables(results)
 
 
 def numbers(result: dict[str, Any]) -> dict[str, Any]:
@@ -66,7 +68,7 @@ def numbers(result: dict[str, Any]) -> dict[str, Any]:
 
 def _tables(results: list[Trials]) -> dict[str, Any]:
     pools: dict[tuple[Any, ...], list[Trials]] = {}
-    for trials in sorted(results, key=lambda t: t.model != "tensor"):
+    for trials in sorted(results, key=lambda t: ("tensor", "multifibre", "leading").index(t.model)):
         cell = trials.cell
         pools.setdefault((trials.model, cell.processing, cell.directions, cell.snr), []).append(
             trials
@@ -100,6 +102,8 @@ def summary(pool: Sequence[Trials]) -> dict[str, Any]:
     covers = sum(m.interval_mm[0] <= truth <= m.interval_mm[1] for m, truth, _ in found) / scans
     holds = sum(m.lower_bound_mm <= truth for m, truth, _ in found) / scans
 
+    met = _within(covers, *COVERAGE, scans) and _within(holds, LOWER_BOUND_HOLDS, 1, scans)
+
     def mean(values: list[float]) -> float | None:
         return float(np.mean(values)) if values else None
 
@@ -110,8 +114,7 @@ def summary(pool: Sequence[Trials]) -> dict[str, Any]:
         "coverage_error": _standard_error(covers, scans),
         "lower_bound_holds": holds,
         "lower_bound_error": _standard_error(holds, scans),
-        "meets_targets": _within(covers, *COVERAGE, scans)
-        and _within(holds, LOWER_BOUND_HOLDS, 1, scans),
+        "meets_targets": met if all(len(t.margins) >= LEAST_SCANS for t in pool) else None,
         "width_mm": mean([float(np.ptp(m.interval_mm)) for m, _, _ in found]),
         "median_less_noise_free_mm": mean([m.median_mm - truth for m, truth, _ in found]),
         "median_less_true_gap_mm": mean([m.median_mm - gap for m, _, gap in found]),

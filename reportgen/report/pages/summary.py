@@ -10,9 +10,9 @@ from reportgen.report.studio import Studio
 def draw(studio: Studio) -> dict[str, Any]:
     findings = studio.findings
     shown = [
-        ShownTract(tract.title, ensemble.measured or ensemble.sample, studio.colours[name])
+        ShownTract(tract.title, tract.shown_bundle(), studio.colours[name])
         for name, tract in findings.tracts.items()
-        if (ensemble := tract.leading())
+        if tract.status != "not_found"
     ]
     warnings = sum(check.severity == "warning" for check in findings.checks)
     rows = len(findings.tracts) * max(len(findings.lesions), 1) + 1.5 * warnings
