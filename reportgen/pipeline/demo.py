@@ -38,6 +38,7 @@ def with_demo_patient(source: CaseSource, folder: Path) -> CaseSource:
     tables = {
         "subject": {"id": "Synthetic demo", "note": _NOTE},
         "scan": {"dwi": str(files["dwi"]), "t1": str(files["t1"]), "align_t1": False},
+        "tracking": {"seeds": 400},  # nearly all of them survive in a phantom
         "lesions": source.tables.get("lesions", {"tumour": str(files["tumour"])}),
     }
     tables = merge(tables, source.tables)

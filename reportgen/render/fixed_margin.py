@@ -23,7 +23,7 @@ _HEIGHT_MM = 54.0
 
 
 def fixed_margin_figure(
-    name: str, scene: Scene, measured: Bundle, fixed: FixedMargin, colour: str
+    name: str, scene: Scene, measured: Bundle, fixed: FixedMargin, colour: str, near_to: str | None
 ) -> Picture:
     """A tall tract is shown from two sides, and a long one from one."""
     points = np.vstack([fixed.streamlines.points[::5], measured.points[::5]])
@@ -33,7 +33,8 @@ def fixed_margin_figure(
         *["front"] * int(extent[2] > extent[1]),
     ]
     lefts, width = columns_of(2 * len(sides))
-    near = np.vstack([points + fixed.width_mm, points - fixed.width_mm])
+    lesion = scene.lesions[near_to].bounds() if near_to else ()
+    near = np.vstack([points + fixed.width_mm, points - fixed.width_mm, *lesion])
     solids = (
         tube_solid(measured, colour, radius_mm=0.25),
         tube_solid(fixed.streamlines, tint(colour, 0.35), 400, 0.25),

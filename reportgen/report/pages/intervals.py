@@ -129,7 +129,7 @@ def _draw_focus(focus: Focus, ranking: Ranking, studio: Studio) -> dict[str, Any
         and studio.draw(
             "fixed_margin",
             lambda: fixed_margin_figure(
-                f"{stem}_fixed_margin", scene, measured, fixed, fibres.colour
+                f"{stem}_fixed_margin", scene, measured, fixed, fibres.colour, focus.lesion
             ),
         ),
         "backdrop": context_of(lens, studio, close=True).backdrop,
