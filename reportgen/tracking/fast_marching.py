@@ -2,7 +2,7 @@
 
 A front spreads from the seeds over each voxel's 26 neighbours. It reaches r from r' in the
 direction n at the speed F(r) = min(F(r'), |e₁(r')·n|). Paths then descend arrival time from the
-include regions, so they span only the stretch between a tract's regions.
+include regions to the seeds, and run on from both ends as streamlines.
 """
 
 import heapq
@@ -17,6 +17,7 @@ from reportgen.core.jit import inline, kernel
 from reportgen.core.lanes3 import scaled, store3
 from reportgen.core.polyline import arc_lengths, evenly_spaced
 from reportgen.core.simd import ROW, WIDTH, columns, load_row, store, where
+from reportgen.tracking.fast_marching_paths import Slope, descents, regions_passed
 from reportgen.tracking.gates import STOP_BIT, Gates, exclude_bits, regions_at
 from reportgen.tracking.grid import PAD, padded
 from reportgen.tracking.outcomes import Stop, Tracked
@@ -29,6 +30,9 @@ _NEIGHBOURS = np.delete(np.argwhere(np.ones((3, 3, 3))) - 1, 13, axis=0)
 _FAST_ENOUGH = 0.85
 """A path is kept if its speed is this share of the best that reaches its region."""
 _MOST_PATHS = 300
+_PATHS_IN_A_VOXEL = 8
+_SPREAD = 1.22074408 ** -np.arange(1, 4)
+"""Its multiples fill a cube evenly, modulo 1."""
 
 
 class Front(NamedTuple):
@@ -46,66 +50,94 @@ class FastMarchingTracker:
         brain = replicates.fit.brain
         shape = np.array(brain.shape) + 2 * PAD
         self._settings, self._brain = settings, brain
-        self._terrain = StreamlineTracker(replicates, settings).terrain
+        self._onward = StreamlineTracker(
+            replicates, settings.model_copy(update={"min_length_mm": 0})
+        )
         self._voxels = np.flatnonzero(padded(brain.data))
+        self._rows = np.full(shape, -1, np.int32)
+        self._rows.flat[self._voxels] = np.arange(len(self._voxels))
+        self._to_padded = brain.world_to_voxel.copy()
+        self._to_padded[:3, 3] += PAD
         self._centres = brain.to_world(np.argwhere(brain.data)).astype(np.float32)
         self._offsets = _NEIGHBOURS @ [shape[1] * shape[2], shape[2], 1]
         self._strides = _NEIGHBOURS @ brain.voxel_to_world[:3, :3].T
 
-    def march(self, seeds: FloatArray, gates: Gates, replicate: int) -> Front:
-        terrain, brain = self._terrain(replicate), self._brain
+    def march(self, seeds: FloatArray, gates: Gates, replicate: int) -> tuple[Front, Slope]:
+        terrain, brain = self._onward.terrain(replicate), self._brain
         inside = np.floor(brain.to_voxel(seeds[brain.nearest(seeds)]) + 0.5).astype(int) + PAD
         flat = np.ravel_multi_index(tuple(inside.T), terrain.tensors.grid.shape)
         count = len(self._voxels)
         front = Front(
             np.full(count, np.inf), *np.zeros((2, count)), *np.zeros((2, count), np.int64)
         )
+        directions = _directions(terrain, self._voxels)
         _march(
-            front, np.unique(terrain.tensors.fit_rows[flat]), _directions(terrain, self._voxels),
+            front, np.unique(terrain.tensors.fit_rows[flat]), directions,
             self._voxels, terrain.tensors.fit_rows, self._centres, self._offsets, self._strides,
             gates, self._settings.max_length_mm,
         )  # fmt: skip
-        return front
+        grid = self._rows, self._to_padded, float(brain.voxel_sizes.min())
+        return front, Slope(front.times, front.parents, self._centres, directions, *grid)
 
     def track(self, seeds: FloatArray, gates: Gates, replicate: int) -> Tracked:
-        front = self.march(seeds, gates, replicate)
-        chains = _chains(front, gates, self._centres, min(len(seeds), _MOST_PATHS))
-        lines = [self._smoothed(self._centres[chain]) for chain in chains if len(chain) > 1]
-        lines = [line for line in lines if arc_lengths(line)[-1] >= self._settings.min_length_mm]
-        bundle = Bundle.from_lines(lines, seed=np.arange(len(lines)))
-        started = np.isfinite(front.times).any()
-        hurdles = np.full(len(seeds), started * (1 + gates.excludes))
+        """Paths do not belong to seeds, so the first seeds' entries stand for them."""
+        front, slope = self.march(seeds, gates, replicate)
+        paths = _paths(front, slope, gates, min(len(seeds), _MOST_PATHS))
+        lines = [self._smoothed(path) for path in paths if len(path) > 1]
         stops, ends = np.zeros((len(seeds), 2), np.int64), np.zeros((len(seeds), 2, 3), np.float32)
-        found = slice(len(lines))
-        hurdles[found], stops[found] = 2 + gates.excludes + gates.includes, Stop.STOP_REGION
-        ends[found] = bundle.ends()
-        return Tracked(bundle, hurdles, stops, ends)
+        lines, stops[: len(lines)] = self._run_on(lines, gates, replicate)
+        found = Bundle.from_lines(lines, seed=np.arange(len(lines)))
+        ends[: len(lines)] = found.ends()
+        regions = gates.excludes + gates.includes
+        cleared = np.array([1 + regions_passed(gates, line) for line in found], np.int64)
+        cleared += (cleared > regions) & (found.lengths() >= self._settings.min_length_mm)
+        accepted = cleared > regions + 1
+        hurdles = np.full(len(seeds), np.isfinite(front.times).any() * (1 + gates.excludes))
+        hurdles[: len(lines)] = cleared
+        if lines and not accepted.any():
+            hurdles = np.resize(cleared, len(seeds))
+        return Tracked(found.subset(accepted), hurdles, stops, ends)
 
-    def _smoothed(self, centres: FloatArray) -> FloatArray:
-        """The steps of the voxel grid are taken out."""
-        line = ndimage.gaussian_filter1d(centres, 1.0, axis=0, mode="nearest")
+    def _smoothed(self, path: FloatArray) -> FloatArray:
+        """The corners of the front's own steps are taken out."""
+        line = ndimage.gaussian_filter1d(path, 1.0, axis=0, mode="nearest")
         return evenly_spaced(line, int(arc_lengths(line)[-1] / self._settings.step_mm) + 2)
 
+    def _run_on(
+        self, lines: list[FloatArray], gates: Gates, replicate: int
+    ) -> tuple[list[FloatArray], IntArray]:
+        """Each line with the outward halves of the streamlines from its ends, and their stops."""
+        tips = np.array([line[[0, -1]] for line in lines], np.float32).reshape(-1, 3)
+        onward = self._onward.track(tips, gates._replace(excludes=0, includes=0), replicate)
+        tails, stops = [tips[:0]] * len(tips), np.full(len(tips), Stop.LOW_ANISOTROPY.value)
+        for tip, own in zip(onward.bundle.values["seed"], onward.bundle, strict=True):
+            line = lines[tip // 2][:: -1 if tip % 2 else 1]
+            at = int(np.argmin(np.sum((own - tips[tip]) ** 2, axis=1)))
+            along = own[min(at + 1, len(own) - 1)] - own[max(at - 1, 0)]
+            forwards = int(along @ (line[0] - line[min(3, len(line) - 1)]) > 0)
+            tails[tip] = own[at + 1 :] if forwards else own[:at][::-1]
+            stops[tip] = onward.stops[tip, forwards]
+        whole = zip(tails[::2], lines, tails[1::2], strict=True)
+        return [np.vstack([a[::-1], line, b]) for a, line, b in whole], stops.reshape(-1, 2)
 
-def _chains(front: Front, gates: Gates, centres: FloatArray, most: int) -> list[list[int]]:
-    """Paths as rows of voxels. Where the seeds lie mid-tract, two descents are joined."""
+
+def _paths(front: Front, slope: Slope, gates: Gates, most: int) -> list[FloatArray]:
+    """Where the seeds lie mid-tract, two descents are joined."""
     wanted = ((1 << gates.includes) - 1) << (1 + gates.excludes)
     if not wanted:
         # With no end region, paths start from the far tips of the fastest branches.
         reached = np.isfinite(front.times) & (front.speeds >= _FAST_ENOUGH**2)
         far = reached & (front.lengths >= 0.8 * front.lengths[reached].max(initial=0))
-        return _descents(front, far, most)
-    first = _furthest(front, wanted)
-    chains = _descents(front, _arrivals(front, first), most)
-    common = np.bitwise_or.reduce([0, *(front.touched[chain[0]] for chain in chains)])
-    if chains and (missing := wanted & ~common):
-        others = _descents(front, _arrivals(front, _furthest(front, missing)), most)
-        roots = centres[[other[-1] for other in others]]
-        nearest = [
-            np.argmin(np.sum((roots - centres[c[-1]]) ** 2, axis=1)) for c in chains if others
-        ]
-        chains = [chain + others[i][::-1] for chain, i in zip(chains, nearest, strict=False)]
-    return [c for c in chains if (front.touched[c[0]] | front.touched[c[-1]]) & wanted == wanted]
+        return _descents(slope, _fastest(front, far), most)
+    rows = _fastest(front, _arrivals(front, _furthest(front, wanted)))
+    paths = _descents(slope, rows, most)
+    if paths and (missing := wanted & ~np.bitwise_or.reduce(front.touched[rows])):
+        rows = _fastest(front, _arrivals(front, _furthest(front, missing)))
+        if others := _descents(slope, rows, most):
+            roots = np.array([other[-1] for other in others])
+            nearest = (np.argmin(np.sum((roots - path[-1]) ** 2, axis=1)) for path in paths)
+            return [np.vstack([p, others[i][::-1]]) for p, i in zip(paths, nearest, strict=True)]
+    return paths
 
 
 def _arrivals(front: Front, bit: int) -> BoolArray:
@@ -120,15 +152,18 @@ def _furthest(front: Front, bits: int) -> int:
     return max(each, key=lambda bit: front.times[_arrivals(front, bit)].min(initial=np.inf))
 
 
-def _descents(front: Front, starts: BoolArray, most: int) -> list[list[int]]:
-    rows = np.flatnonzero(
-        starts & (front.speeds >= _FAST_ENOUGH * front.speeds[starts].max(initial=0))
-    )
-    chains = [[int(row)] for row in rows[np.argsort(-front.speeds[rows], kind="stable")[:most]]]
-    for chain in chains:
-        while front.parents[chain[-1]] >= 0:
-            chain.append(int(front.parents[chain[-1]]))
-    return chains
+def _fastest(front: Front, voxels: BoolArray) -> IntArray:
+    best = front.speeds[voxels].max(initial=0)
+    return np.flatnonzero(voxels & (front.speeds >= _FAST_ENOUGH * best))
+
+
+def _descents(slope: Slope, rows: IntArray, most: int) -> list[FloatArray]:
+    """From points spread evenly through these voxels."""
+    numbers = np.arange(min(most, _PATHS_IN_A_VOXEL * len(rows)))
+    rows = rows[numbers * len(rows) // max(len(numbers), 1)]
+    within = (0.5 + numbers[:, None] * _SPREAD) % 1 - 0.5
+    starts = slope.centres[rows] + within @ np.linalg.inv(slope.world_to_voxel[:3, :3]).T
+    return descents(slope, rows, starts)
 
 
 @kernel
