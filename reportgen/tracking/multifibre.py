@@ -53,6 +53,12 @@ def multifibre_obstacle(gradients: Gradients) -> str | None:
     return stick_obstacle(gradients)
 
 
+def least_fractional_anisotropy(tracking: TrackingSettings) -> float:
+    """``min_anisotropy`` as an FA. A linear anisotropy is taken as that of one round fibre."""
+    least = tracking.min_anisotropy
+    return least if tracking.anisotropy == "fa" else float(3 * least / np.sqrt(3 + 6 * least**2))
+
+
 def fraction_with_anisotropy(anisotropy: float, fit: StickFit) -> float:
     """The fraction of one stick with which typical tissue would show this FA in this scan."""
     flattening = 3 * anisotropy / (2 * anisotropy + np.sqrt(3 - 2 * anisotropy**2))
@@ -71,8 +77,9 @@ class MultifibreTracker:
     ) -> None:
         self.sticks = fit_sticks(scan, fit.brain, bootstrap, settings)
         self._replicates = StickReplicates(self.sticks, fit.brain)
+        least_fa = least_fractional_anisotropy(tracking)
         self._limits = (
-            np.float32(fraction_with_anisotropy(tracking.min_anisotropy, self.sticks)),
+            np.float32(fraction_with_anisotropy(least_fa, self.sticks)),
             np.float32(settings.min_support),
             np.float32(max(np.cos(np.radians(settings.max_deviation_deg)), 1e-6)),
         )

@@ -25,12 +25,12 @@ class DescriptorField:
 
 
 def stick_descriptors(
-    fit: StickFit, wanted: Volume, min_anisotropy: float, replicates: int, reassign: bool = True
+    fit: StickFit, wanted: Volume, least_fa: float, replicates: int, reassign: bool = True
 ) -> DescriptorField:
     """Every replicate has as many sticks as the measured scan."""
     voxels = np.flatnonzero(wanted.data)
     fractions = replicate_sticks(fit, voxels, np.array([MEASURED]))[:, 0, :, 0]
-    white = fractions.sum(axis=1) > fraction_with_anisotropy(min_anisotropy, fit)
+    white = fractions.sum(axis=1) > fraction_with_anisotropy(least_fa, fit)
     voxels, counts = voxels[white], np.count_nonzero(fractions[white], axis=1)
     descriptors = np.empty((len(voxels), fractions.shape[1], TERMS), np.float32)
     for part in _parts(len(voxels)):
@@ -43,11 +43,11 @@ def tensor_descriptors(
     fit: TensorFit,
     bootstrap: TensorBootstrap,
     wanted: Volume,
-    min_anisotropy: float,
+    least_fa: float,
     replicates: int,
 ) -> DescriptorField:
     """One compartment: the principal direction."""
-    white: BoolArray = wanted.data & (fit.anisotropy().data > min_anisotropy)
+    white: BoolArray = wanted.data & (fit.anisotropy().data > least_fa)
     voxels, rows = np.flatnonzero(white), np.flatnonzero(white[fit.brain.data])
     descriptors = np.empty((len(voxels), 1, TERMS), np.float32)
     for part in _parts(len(voxels)):

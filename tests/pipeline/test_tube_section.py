@@ -7,10 +7,10 @@ from PIL import Image
 from pytest import approx
 
 import reportgen
-from reportgen import api
 from reportgen.core.errors import InputError
 from reportgen.io.tractograms import write_trx
 from reportgen.phantom.simple import curved_tube
+from reportgen.pipeline.stored import load_findings
 from reportgen.render.palette import LESION, rgb
 from tests.cases import numbers, write_case
 
@@ -56,7 +56,7 @@ def test_the_lesion_on_the_patients_left_is_drawn_on_the_side_marked_left(drawn)
     picture = close_up(drawn[0])
     red = np.linalg.norm(picture - rgb(LESION), axis=-1) < 0.15
     html = (drawn[0] / "report.html").read_text()
-    assert "Uncertainty streamtubes." in html
+    assert "Uncertainty streamtubes." in html and "a voxel outside the streamlines" in html
     # The gap is seen from the front, where the patient's left is on the right.
     assert np.nonzero(red)[1].mean() > np.nonzero(blue(picture))[1].mean() + 100
 
@@ -70,9 +70,24 @@ def test_the_exported_mesh_is_closed_and_lies_in_the_bundle(drawn):
     assert np.hypot(np.hypot(x - 25, z) - 25, y).max() < 5 + 3
 
 
+def test_tubes_keep_to_the_tracts_map_where_the_white_matter_goes_on(tube, tube_case, tmp_path):
+    case = tube_case.read_text().replace('include = ["a.nii.gz", "b.nii.gz"]', "")
+    cut = write_case(tmp_path / "case", tube)
+    cut.write_text(
+        case.replace("[tracking]", "stop = [{box = [-99, 99, -99, 99, 8, 99]}]\n[tracking]")
+    )
+    run(cut, tmp_path / "out")
+    findings = load_findings(tmp_path / "out")
+    (focus,) = findings.foci
+    chances = findings.tracts["tube"].ensembles[focus.model].probability
+    top = chances.centres()[chances.data > 0][:, 2].max()
+    points = findings.sections["tubes"].tracts[focus.stem].tracks.bundle.points
+    assert top < 11 and top - 2 < points[:, 2].max() < top + 0.75 * chances.voxel_sizes[2]
+
+
 def test_the_look_can_change_without_recomputing(tube_case, tmp_path):
     run(tube_case, tmp_path)
-    api.rerender(tmp_path, settings={"tubes": {"colour": "red"}}, formats=["html"])
+    reportgen.rerender(tmp_path, settings={"tubes": {"colour": "red"}}, formats=["html"])
     assert not blue(close_up(tmp_path)).any()
 
 

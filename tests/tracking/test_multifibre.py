@@ -7,10 +7,14 @@ from reportgen.core.threads import ordered_map, using_threads
 from reportgen.io.scan import ScanFiles, read_scan
 from reportgen.models.bootstrap import BootstrapSettings
 from reportgen.models.stick_settings import MultifibreSettings
-from reportgen.models.tensor import fit_tensors
+from reportgen.models.tensor import fit_tensors, fractional_anisotropy
 from reportgen.phantom.simple import crossing_tubes, curved_tube, straight_tube
 from reportgen.tracking.ensemble import plan_ensemble
-from reportgen.tracking.multifibre import MultifibreTracker, multifibre_obstacle
+from reportgen.tracking.multifibre import (
+    MultifibreTracker,
+    least_fractional_anisotropy,
+    multifibre_obstacle,
+)
 from reportgen.tracking.outcomes import Stop
 from reportgen.tracking.settings import TrackingSettings
 
@@ -80,3 +84,21 @@ def test_returning_to_a_replicate_gives_the_same_streamlines(tube):
 def test_twenty_real_directions_qualify_and_twelve_do_not(real_data, folder, qualifies):
     scan = read_scan(ScanFiles(real_data / folder / "dwi.nii.gz"))[0]
     assert (multifibre_obstacle(scan.gradients) is None) == qualifies
+
+
+@pytest.mark.parametrize(("axial", "radial"), [(1.0, 1.0), (1.1, 0.8), (1.7, 0.2)])
+def test_a_least_linear_anisotropy_becomes_the_fa_of_the_same_round_fibre(axial, radial):
+    linear = (axial - radial) / (axial + 2 * radial)
+    settings = TrackingSettings(anisotropy="linear", min_anisotropy=linear)
+    expected = fractional_anisotropy(np.array([axial, radial, radial, 0, 0, 0]))
+    assert least_fractional_anisotropy(settings) == approx(expected, abs=1e-6)
+
+
+def test_a_least_linear_anisotropy_is_not_read_as_an_fa(straight):
+    tensors = fit_tensors(straight.scan, straight.brain).tensors.data[straight.brain.data]
+    least = 0.9 * float(fractional_anisotropy(tensors).max())
+    by_fa, by_linear = (
+        len(ensemble_of(straight, min_anisotropy=least, anisotropy=kind).track().bundle)
+        for kind in ("fa", "linear")
+    )
+    assert by_fa > by_linear == 0

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from reportgen.core.arrays import BoolArray
 from reportgen.core.checks import Check
@@ -17,7 +16,7 @@ from reportgen.pipeline.study import Study
 from reportgen.render.tube_geometry import build_tubes
 from reportgen.render.tube_sections import red_to_white, sections_across
 from reportgen.report.findings import Findings, Focus
-from reportgen.tracking.multifibre import MultifibreTracker
+from reportgen.tracking.multifibre import MultifibreTracker, least_fractional_anisotropy
 from reportgen.uncertainty.hifive import planar_scatter_uncertainties
 from reportgen.uncertainty.hifive_field import stick_descriptors, tensor_descriptors
 from reportgen.uncertainty.hifive_tracking import ENDINGS, ModeRules, track_modes
@@ -40,7 +39,7 @@ def compute(study: Study) -> tuple[TubeFindings, list[Check]]:
     ensembles = [study.tracts[focus.tract].ensembles[focus.model] for focus in study.foci]
     reaches = [_reach(ensemble.probability) for ensemble in ensembles]
     wanted = brain.with_data(np.any([np.zeros(brain.shape, bool), *reaches], axis=0) & brain.data)
-    limits = tracking.min_anisotropy, settings.replicates
+    limits = least_fractional_anisotropy(tracking), settings.replicates
     if sticks := _sticks(study):
         field = stick_descriptors(sticks, wanted, *limits, settings.reassign)
     else:
@@ -63,8 +62,8 @@ def compute(study: Study) -> tuple[TubeFindings, list[Check]]:
 
 
 def _reach(probability: Volume) -> BoolArray:
-    """The tract's voxels and their neighbours. Tubes end there, and so keep to their tract."""
-    return ndimage.binary_dilation(probability.data >= _LEAST_PROBABILITY * probability.data.max())
+    """The tract's voxels. Tubes end there, and so keep to their tract."""
+    return np.asarray(probability.data >= _LEAST_PROBABILITY * probability.data.max())
 
 
 def _sticks(study: Study) -> StickFit | None:
