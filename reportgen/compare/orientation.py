@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from reportgen.compare.segments import length, minus, point_at
 from reportgen.core.arrays import BoolArray, FloatArray, IntArray, unit
@@ -12,6 +13,11 @@ from reportgen.core.jit import kernel
 OUTLINE_POINTS = 12
 
 _ALIGNED_COSINE = 0.5
+_TWIN_COSINE = 0.7
+_TWIN_MM = 10.0
+"""The most between twins, as a root mean square. An unbounded search takes quadratic time."""
+_LANDMARKS = [0, 4, 7, 11]
+"""The points of an outline by which twins are found. Backwards they are the same points."""
 
 
 def turned_round(bundle: Bundle, which: BoolArray) -> Bundle:
@@ -34,11 +40,14 @@ def oriented_alike(bundles: Sequence[Bundle]) -> list[Bundle]:
 
     A course is the chords between a streamline's matching points from its two ends, so turning
     the streamline round negates it. The main axis of all courses orients those that lie near it,
-    and the rest are oriented by a main axis of their own.
+    and the rest are oriented by a main axis of their own. Of two bundles, twins share one course,
+    so that no border between axes can part them.
     """
     bundles = [canonical(bundle) for bundle in bundles]
     shapes = np.concatenate([outlines(bundle) for bundle in bundles])
     courses = unit((shapes[:, ::-1] - shapes)[:, : OUTLINE_POINTS // 2].reshape(len(shapes), -1))
+    if len(bundles) == 2:
+        courses = _shared_by_twins(courses, shapes[:, _LANDMARKS], len(bundles[0]))
     weights = np.concatenate([np.full(len(bundle), 1 / len(bundle)) for bundle in bundles])
     backwards = np.zeros(len(courses), bool)
     waiting, earlier = np.flatnonzero(courses.any(axis=1)), np.zeros(courses.shape[1])
@@ -52,6 +61,29 @@ def oriented_alike(bundles: Sequence[Bundle]) -> list[Bundle]:
         waiting, earlier = waiting[~near], earlier + axis * weights[waiting[near]].sum()
     parts = np.split(backwards, np.cumsum([len(bundle) for bundle in bundles])[:-1])
     return [turned_round(bundle, part) for bundle, part in zip(bundles, parts, strict=True)]
+
+
+def _shared_by_twins(courses: FloatArray, marks: FloatArray, first_count: int) -> FloatArray:
+    """A streamline's twin is its nearest in the other bundle, if it is near and of a like course.
+
+    From twin to twin, every chain ends in a mutual pair. All on it take that pair's mean course.
+    """
+    sides = np.split(np.arange(len(marks)), [first_count])
+    twins, own = np.arange(len(marks)), np.arange(len(marks))
+    for ours, theirs in (sides, sides[::-1]):
+        both_ways = np.vstack([marks[theirs], marks[theirs, ::-1]]).reshape(2 * len(theirs), -1)
+        # Sorted and without repeats, so that a tie falls the same way in any order of fibres.
+        places, sources = np.unique(both_ways, axis=0, return_index=True)
+        wanted, bound = marks[ours].reshape(len(ours), -1), _TWIN_MM * np.sqrt(len(_LANDMARKS))
+        nearest = KDTree(places).query(wanted, distance_upper_bound=bound)[1]
+        found = nearest < len(places)
+        twins[ours[found]] = theirs[sources[nearest[found]] % len(theirs)]
+    twins = np.where(np.abs(np.sum(courses * courses[twins], axis=1)) >= _TWIN_COSINE, twins, own)
+    signs = np.sign(np.sum(courses * courses[twins], axis=1, keepdims=True))
+    means = unit(courses + signs * courses[twins])
+    for _ in range(len(marks).bit_length()):
+        signs, twins = signs * signs[twins], twins[twins]
+    return np.asarray(signs * means[twins])
 
 
 @kernel

@@ -153,6 +153,14 @@ def test_a_bundle_square_to_the_main_one_is_oriented_within_itself():
     assert len(set(np.sign(np.diff(oriented.ends()[:, :, 0])).ravel())) == 1
 
 
+def test_trimmed_twins_run_the_same_way_among_fibres_of_every_course():
+    random = np.random.default_rng(0)
+    steps = random.normal(0, 1, (400, 1, 3)) + np.cumsum(random.normal(0, 0.1, (400, 30, 3)), 1)
+    lines = random.uniform(-80, 80, (400, 1, 3)) + np.cumsum(steps, axis=1)
+    whole, trimmed = oriented_alike([one(*lines), some_backwards(one(*lines[:, :-3]), random)])
+    assert (whole.ends() == trimmed.ends()).all(axis=2).any(axis=1).all()
+
+
 # Literal slow versions
 
 
