@@ -44,20 +44,24 @@ class Alignment:
     fit: RigidFit
     coverage: float
 
+    @property
+    def fits(self) -> bool:
+        return self.fit.score >= GOOD_SCORE
+
     def check(self, name: str) -> Check:
         fit = self.fit
         message = (
             f"{name} was moved by {fit.shift_mm:.1f} mm and {fit.angle_deg:.1f}° to fit the first "
             f"scan (score {fit.score:.2f}), and covers {self.coverage:.0%} of its brain."
         )
-        if fit.score < GOOD_SCORE:
+        if not self.fits:
             message += (
                 f" A good fit reaches {GOOD_SCORE:.2f}, so the differences may only show that the "
                 "registration failed. Make sure that both scans show one head."
             )
         elif self.coverage < LEAST_COVERAGE:
             message += " Outside that part the scans cannot be compared."
-        doubtful = fit.score < GOOD_SCORE or self.coverage < LEAST_COVERAGE
+        doubtful = not self.fits or self.coverage < LEAST_COVERAGE
         return Check("scan_registration", "warning" if doubtful else "ok", message)
 
 

@@ -45,6 +45,7 @@ TRACTOGRAM_VOXEL_MM = 2.0
 
 _SHOWN_POINTS = 60_000
 _LEAST_DICE = 0.05
+_FURTHEST_LESION_MM = 30.0
 
 
 def run_comparison(
@@ -115,6 +116,12 @@ def _compare_tractograms(
             "lie, with no registration: make sure that both are in one space."
         )
         checks.append(Check("tractogram_overlap", "warning", message))
+    if reach is not None and (gap_mm := reach - settings.near_mm) > _FURTHEST_LESION_MM:
+        message = (
+            f"The lesion lies {gap_mm:.0f} mm from the nearest streamline. Make sure that it is "
+            "in the tractograms' space."
+        )
+        checks.append(Check("lesion_position", "warning", message))
     return Comparison(inputs.names, difference, checks, inputs.reference, inputs.lesion, reach)
 
 

@@ -20,7 +20,7 @@ from reportgen.io.images import image_of, is_folder, open_anatomy
 from reportgen.io.tractograms import read_tractogram
 from reportgen.pipeline.comparison_scans import CheckedScan, checked_scan, with_role
 from reportgen.pipeline.comparison_settings import ComparedFile, ComparisonSettings
-from reportgen.pipeline.inputs import _Reader
+from reportgen.pipeline.inputs import InputReader
 
 MOST_POINTS = 600
 """Coupling two fibres takes the product of their numbers of points."""
@@ -53,7 +53,7 @@ def read_comparison(a: Path, b: Path, settings: ComparisonSettings) -> Compariso
     """The small files come first, so that a mistake in one shows at once."""
     tractograms = _are_tractograms(a, b)
     _refuse_idle_keys(settings, tractograms)
-    reader = _Reader()
+    reader = InputReader()
     start = read_rigid_transform(settings.start) if settings.start else None
     lesion = reader.region(settings.lesion, "lesion") if settings.lesion else None
     reference = None

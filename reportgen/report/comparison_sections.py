@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from reportgen.compare.difference import Difference
 from reportgen.compare.metrics import Metrics
 from reportgen.compare.tensor_images import Alignment
+from reportgen.uncertainty.tract import LEAST_STREAMLINES
 
 INTEGRATORS = {"euler": "Euler", "rk2": "RK2", "rk4": "RK4", "adams": "Adams"}
 NOT_TRACKED_HERE = "Its streamlines were tracked elsewhere, so it cannot be tracked in another way."
@@ -26,6 +27,12 @@ class TrackerRun:
 
     streamlines: int
     margins: dict[str, OtherMargin]
+    self_guided: bool = False
+    """Whether a guide of its own making may have overruled the data."""
+
+    @property
+    def few(self) -> bool:
+        return 0 < self.streamlines < LEAST_STREAMLINES
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from reportgen.pipeline.case_file import CaseSource
 from reportgen.pipeline.comparison import run_comparison
 from reportgen.pipeline.progress import Progress
 from tests.cases import numbers
+from tests.pipeline.comparison_drafts import drafts  # noqa: F401
 
 QUICK = {"exact_voxels": 50, "whole_brain": {"seed_spacing_mm": 9}}
 
@@ -70,6 +71,12 @@ def test_tractograms_in_different_places_get_a_warning(tractograms, tube, tmp_pa
     write_tck(Bundle(fibres.points + 60, fibres.offsets), tmp_path / "far.tck")
     (check,) = compare(tractograms[0], tmp_path / "far.tck", tmp_path / "out")["checks"]
     assert (check["id"], check["severity"]) == ("tractogram_overlap", "warning")
+
+
+@pytest.mark.parametrize(("x", "warned"), [(-15, []), (-200, ["lesion_position"])])
+def test_a_lesion_in_another_space_gets_a_warning(tractograms, tmp_path, x, warned):
+    checks = compare(*tractograms, tmp_path, lesion={"sphere": [x, 0, 0, 5]})["checks"]
+    assert [check["id"] for check in checks if check["severity"] == "warning"] == warned
 
 
 def test_very_fine_streamlines_are_resampled_with_a_note(tmp_path):

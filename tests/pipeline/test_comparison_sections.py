@@ -4,16 +4,20 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from reportgen import api
+import reportgen
+from reportgen.compare import tensor_images
 from reportgen.core.bundle import Bundle
 from reportgen.core.scan import Scan
 from reportgen.io.gradient_writer import write_fsl_table
 from reportgen.io.images import write_nifti
 from reportgen.io.tractograms import write_tck
+from reportgen.phantom.multifibre_crossing import bundle_through_crossing
 from reportgen.pipeline.comparison_margins import against_page_one
+from reportgen.pipeline.sections import differences
 from reportgen.tracking.trackers import ALGORITHMS
 from reportgen.uncertainty.margin import Margin
-from tests.cases import numbers
+from tests.cases import numbers, write_case
+from tests.pipeline.comparison_drafts import drafts  # noqa: F401
 
 SECTIONS = ["differences", "algorithms"]
 STEPPING = "streamline", "tensorline", "tend", "guided"
@@ -21,7 +25,7 @@ STEPPING = "streamline", "tensorline", "tend", "guided"
 
 def run(case, out, formats=("json",), sections=SECTIONS, threads=None, **settings):
     more = {"settings": settings, "sections": sections, "formats": formats, "threads": threads}
-    results = api.run(case, out, **more)
+    results = reportgen.run(case, out, **more)
     assert results["failed_sections"] == {}
     return results
 
@@ -50,6 +54,11 @@ def test_every_stepping_tracker_finds_the_true_gap(out):
     assert margins == approx([4] * 4, abs=0.7)
 
 
+def test_fast_marching_finds_the_true_gap_to_within_a_voxel(out):
+    own = numbers(out)["tracts"]["tube"]["algorithms"]["trackers"]["fast_marching"]
+    assert own["margins"]["tumour"]["margin_mm"] == approx(4, abs=2)
+
+
 def test_fast_marching_alone_is_paired_by_nearest_fibre(out):
     trackers = numbers(out)["tracts"]["tube"]["algorithms"]["trackers"]
     pairings = {name: own["metrics"]["pairing"] for name, own in trackers.items() if own["metrics"]}
@@ -66,12 +75,13 @@ def test_a_second_scan_of_the_same_phantom_agrees(out):
 
 def test_the_sections_are_drawn_from_the_stored_results(out, tmp_path):
     looks = {"differences": {"max_mm": 3, "local": "distance"}}
-    results = api.rerender(out, tmp_path, settings=looks, formats=["html"])
+    results = reportgen.rerender(out, tmp_path, settings=looks, formats=["html"])
     assert results["failed_sections"] == {}
     assert results["tracts"] == numbers(out)["tracts"]
     assert (tmp_path / "figures/tube.tumour_differences.png").is_file()
     assert "fully so at 3 mm" in text_of(tmp_path)
     assert "may lie nearer" not in text_of(tmp_path)
+    assert "is the multi-fibre model’s" not in text_of(tmp_path)
 
 
 def test_the_same_integrator_makes_no_difference_and_more_noise_makes_more(tube_case, tmp_path):
@@ -111,26 +121,51 @@ class Altered:
         return replace(tracked, bundle=self.change(tracked.bundle))
 
 
-def test_a_nearer_tracker_and_one_that_finds_nothing_are_named(tube_case, tmp_path, monkeypatch):
+def moved(bundle, mm):
+    return Bundle(bundle.points - np.float32([mm, 0, 0]), bundle.offsets, bundle.values)
+
+
+@pytest.fixture(scope="module")
+def altered(tube_case, tmp_path_factory):
+    """Guided and the few of Stochastic lie nearest of all."""
+    out = tmp_path_factory.mktemp("altered")
     changes = {
-        "tend": lambda b: Bundle(b.points - np.float32([3, 0, 0]), b.offsets, b.values),
-        "guided": lambda b: b.subset(np.zeros(len(b), bool)),
+        "tend": lambda b: moved(b, 3),
+        "guided": lambda b: moved(b, 5),
+        "stochastic": lambda b: moved(b.thinned(5), 9),
+        "tensorline": lambda b: b.subset(np.zeros(len(b), bool)),
     }
-    for name, change in changes.items():
+    with pytest.MonkeyPatch.context() as patch:
+        for name, change in changes.items():
 
-        def make(*arguments, change=change):
-            return Altered(ALGORITHMS["streamline"].make(*arguments), change)
+            def make(*arguments, change=change):
+                return Altered(ALGORITHMS["streamline"].make(*arguments), change)
 
-        monkeypatch.setitem(ALGORITHMS, name, replace(ALGORITHMS[name], make=make))
-    results = run(tube_case, tmp_path, ["html"], ["algorithms"])
+            patch.setitem(ALGORITHMS, name, replace(ALGORITHMS[name], make=make))
+        return run(tube_case, out, ["html"], ["algorithms"]), text_of(out)
+
+
+def test_few_fibres_and_a_self_made_guide_are_explained_and_kept_off_page_one(altered):
+    results, text = altered
+    (warning,) = (check for check in results["checks"] if check["id"] == "tracker_nearer")
+    assert "Guided" not in warning["message"] and "Stochastic" not in warning["message"]
+    assert "Guided 0.0 mm" in text and "its paths need not follow the data" in text
+    assert "Stochastic rests on too few fibres" in text
+
+
+def test_a_nearer_tracker_and_one_that_finds_nothing_are_named(altered):
+    results, text = altered
     trackers = results["tracts"]["tube"]["algorithms"]["trackers"]
     margin = trackers["tend"]["margins"]["tumour"]["margin_mm"]
     assert margin == approx(1, abs=0.7)
     (warning,) = (check for check in results["checks"] if check["id"] == "tracker_nearer")
     assert f"the TEND tracker puts it {margin:.1f} mm" in warning["message"]
-    assert "tube may lie nearer to tumour than page one says" in text_of(tmp_path)
-    assert (trackers["guided"]["margins"], trackers["guided"]["metrics"]["dice"]) == ({}, None)
-    assert "It found no streamline through the regions." in text_of(tmp_path)
+    assert "tube may lie nearer to tumour than page one says" in text
+    assert (trackers["tensorline"]["margins"], trackers["tensorline"]["metrics"]["dice"]) == (
+        {},
+        None,
+    )
+    assert "It found no streamline through the regions." in text
 
 
 def test_a_second_scan_that_fails_a_check_is_left_out(tube, tube_case, tmp_path):
@@ -139,6 +174,34 @@ def test_a_second_scan_that_fails_a_check_is_left_out(tube, tube_case, tmp_path)
     results = run(tube_case, tmp_path / "out", sections=["differences"], scan=scan)
     assert list(results["tracts"]["tube"]["differences"]["changes"]) == ["integrator", "noise"]
     assert any("second scan was not compared" in check["message"] for check in results["checks"])
+
+
+@pytest.mark.parametrize("good_fit", [True, False])
+def test_only_a_well_registered_second_scan_can_be_nearer(
+    tube, tube_case, tmp_path, monkeypatch, good_fit
+):
+    fit = tensor_images.RigidFit(np.eye(4), 0, 0, 0.99 if good_fit else 0.1)
+    usual = differences.tracker_in
+    monkeypatch.setattr(
+        differences, "tracker_in", lambda *given: Altered(usual(*given), lambda b: moved(b, 3))
+    )
+    monkeypatch.setattr(tensor_images, "register_rigid", lambda *_: fit)
+    scan = second_scan(tube.scan, tmp_path)
+    results = run(tube_case, tmp_path / "out", sections=["differences"], scan=scan)
+    margin = results["tracts"]["tube"]["differences"]["changes"]["repeat"]["margins"]["tumour"]
+    assert margin["margin_mm"] < 2 and margin["nearer"] == good_fit
+    assert any(check["id"] == "repeat_nearer" for check in results["checks"]) == good_fit
+
+
+def test_the_tensors_trackers_do_not_outvote_the_multifibre_model(tmp_path):
+    phantom = bundle_through_crossing()
+    weak = phantom.tracts["weak"]
+    phantom = replace(phantom, tracts={"tube": replace(weak, include=weak.include * 2)})
+    case = write_case(tmp_path, phantom, "[tracking]\nseeds = 100\n[bootstrap]\nreplicates = 8\n")
+    by_model = run(case, tmp_path / "out", ["html"])["tracts"]["tube"]["by_model"]
+    near, far = (by_model[m]["margins"]["tumour"]["median_mm"] for m in ("multifibre", "tensor"))
+    words = f"{near:.1f} mm is the multi-fibre model’s.</b> The tensor’s own is {far:.1f} mm."
+    assert text_of(tmp_path / "out").count(words) == len(SECTIONS)
 
 
 def test_no_lesion_and_given_streamlines_are_reported(tube, tube_case, tmp_path):

@@ -6,6 +6,7 @@ import reportgen
 from reportgen.compare.noise_trial import MEASURES
 from reportgen.core.errors import InputError
 from reportgen.tracking.trackers import ALGORITHMS
+from tests.pipeline.comparison_drafts import drafts  # noqa: F401
 
 
 @pytest.fixture(scope="module")
@@ -27,6 +28,19 @@ def test_every_distance_to_the_truth_grows_with_noise(noise_rows, algorithm):
         steps = np.diff([row[measure] for row in rows])
         assert np.all(steps < 0 if "dice" in measure else steps > 0), measure
     assert rows[0]["mean_closest_mm"] < 0.2
+
+
+def test_stochastic_distances_grow_at_every_level_and_its_overlap_ends_lower(noise_rows):
+    rows = [row["against_truth"] for row in noise_rows if row["algorithm"] == "stochastic"]
+    for measure in MEASURES:
+        values = [row[measure] for row in rows]
+        assert values[-1] < values[0] if "dice" in measure else min(np.diff(values)) > 0, measure
+
+
+def test_fast_marching_lies_further_off_in_the_most_noise(noise_rows):
+    quiet, _, loud = (r["against_truth"] for r in noise_rows if r["algorithm"] == "fast_marching")
+    for measure in MEASURES:
+        assert (loud[measure] - quiet[measure]) * (-1 if "dice" in measure else 1) > 0, measure
 
 
 def test_a_level_at_which_nothing_is_found_has_a_reason(tmp_path):

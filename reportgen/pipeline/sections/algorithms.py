@@ -22,7 +22,6 @@ from reportgen.report.comparison_sections import (
 )
 from reportgen.report.findings import Findings
 from reportgen.tracking.trackers import ALGORITHMS, make_tracker
-from reportgen.uncertainty.tract import LEAST_STREAMLINES
 
 Result = dict[str, TrackerTable]
 
@@ -47,6 +46,7 @@ def compute(study: Study) -> tuple[Result, list[Check]]:
         (name, f"the {ALGORITHMS[algorithm].title} tracker", run.margins)
         for name, table in tables.items()
         for algorithm, run in table.runs.items()
+        if not (run.few or run.self_guided)
     )
     return tables, nearer_checks("tracker_nearer", found, study)
 
@@ -64,9 +64,14 @@ def _table(name: str, bundles: dict[str, Bundle], study: Study) -> TrackerTable:
         pairing: Pairing = "seed" if seeded and shared else "nearest"
         pairs[first, second] = pairs[second, first] = pair_fibres(few[first], few[second], pairing)
     exact = study.case.differences.exact_voxels
+    no_guide = all(own.tract.guide is None for own in study.ensembles[name].values())
+    runs = {
+        key: TrackerRun(len(b), other_margins(b, name, study), key == "guided" and no_guide)
+        for key, b in bundles.items()
+    }
     return TrackerTable(
         reference,
-        {key: TrackerRun(len(b), other_margins(b, name, study)) for key, b in bundles.items()},
+        runs,
         {
             key: metrics_of(pairs[reference, key], voxel_mm, exact, (bundles[reference], bundle))
             for key, bundle in bundles.items()
@@ -110,7 +115,7 @@ def _numbers(table: TrackerTable | None) -> dict[str, Any]:
         key: {
             "title": ALGORITHMS[key].title,
             **asdict(run),
-            "few": 0 < run.streamlines < LEAST_STREAMLINES,
+            "few": run.few,
             "metrics": asdict(table.metrics[key]) if key in table.metrics else None,
             "closest_mm": table.closest_mm[key],
             "reason": None if run.streamlines else "It found no streamline through the regions.",

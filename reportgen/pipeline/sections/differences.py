@@ -53,6 +53,8 @@ class _Way:
 
     tracker: Tracker
     tensors: Volume
+    in_place: bool = True
+    """Whether they are known to lie where the lesion was drawn."""
 
 
 def compute(study: Study) -> tuple[Variations, list[Check]]:
@@ -68,11 +70,12 @@ def compute(study: Study) -> tuple[Variations, list[Check]]:
     unchanged = _Way(make_tracker(study.replicates, tracking), quality.fit.tensors)
     stepped = make_tracker(study.replicates, tracking.model_copy(update={"integrator": other}))
     seed, reachable = study.case.bootstrap.seed, _surroundings(ensembles, study)
-    images = {"noise": with_added_noise(quality.scan, quality.fit, snr, seed, reachable)}
+    noisy = with_added_noise(quality.scan, quality.fit, snr, seed, reachable)
     repeat, alignment, checks = _second_scan(study)
-    images |= {"repeat": repeat} if repeat else {}
     ways = {"integrator": _Way(stepped, quality.fit.tensors)}
-    ways |= {key: _Way(tracker_in(own, tracking), own.tensors) for key, own in images.items()}
+    ways["noise"] = _Way(tracker_in(noisy, tracking), noisy.tensors)
+    if repeat and alignment:
+        ways["repeat"] = _Way(tracker_in(repeat, tracking), repeat.tensors, alignment.fits)
 
     varied = ordered_map(lambda n: _varied(n, ensembles[n], unchanged, ways, study), ensembles)
     tracts = dict(zip(ensembles, varied, strict=True))
@@ -132,7 +135,12 @@ def _varied(
         metrics = metrics_of(pairs, voxel_mm, settings.exact_voxels)
         tensors = unchanged.tensors, ways[key].tensors
         difference = difference_of(pairs, metrics, _SHOWN_TUBES, tensors, parts)
-        variations[key] = Variation(difference, other_margins(bundle, name, study))
+        margins = other_margins(bundle, name, study)
+        if not ways[key].in_place:
+            margins = {
+                n: replace(m, nearer=False, under_interval=False) for n, m in margins.items()
+            }
+        variations[key] = Variation(difference, margins)
     return VariedTract(other_margins(first, name, study), reaches, variations)
 
 
