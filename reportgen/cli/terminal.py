@@ -114,6 +114,8 @@ def _print_warnings(results: dict[str, Any]) -> None:
 
 
 def _margin_rows(results: dict[str, Any]) -> list[list[str]]:
+    from reportgen.report.document import chance
+
     tracts = results["tracts"]
     if not results["lesions"]:
         rows = [[name, t["status"], str(t["streamlines"])] for name, t in tracts.items()]
@@ -127,7 +129,7 @@ def _margin_rows(results: dict[str, Any]) -> list[list[str]]:
             rows.append([
                 name, lesion, tracts[name]["status"], _shown(margin["median_mm"], ".1f"),
                 "{:.1f} to {:.1f}".format(*interval) if interval else "-",
-                *(_shown(chance, ".0%") for chance in chances),
+                *(chance(share, margin["replicates"]) for share in chances),
             ])  # fmt: skip
     within = [f"<={distance} mm" for distance in margin["p_within_mm"]]
     return [["tract", "lesion", "status", "margin mm", "95% interval", "contact", *within], *rows]

@@ -39,7 +39,7 @@ def file_stem(name: str) -> str:
 
 
 @contextmanager
-def staged_output(folder: Path, kind: str = "comparison") -> Iterator[Path]:
+def staged_output(folder: Path, kind: str) -> Iterator[Path]:
     """A private folder to write into. If the block ends well, its files replace the last run's.
 
     ``kind`` says what is written. One kind of result never replaces another.

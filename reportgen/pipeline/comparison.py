@@ -55,7 +55,7 @@ def run_comparison(
     settings = validated(ComparisonSettings, source.tables, source.name, source.folder)
     inputs = _read(a, b, settings, progress)
     require_machine_for(formats)
-    with staged_output(out) as folder:
+    with staged_output(out, "comparison") as folder:
         comparison = _compare(inputs, settings, progress)
         _write_maps(comparison, folder)
         provenance = software() | {"settings": settings.model_dump(mode="json")}
@@ -69,10 +69,9 @@ def run_comparison(
                 pictures = draw_comparison(comparison, settings.max_mm)
                 figures = {picture.name: save_picture(picture, folder) for picture in pictures}
             context = {"results": results, "figures": figures, "settings": settings}
+            context |= settings.model_dump(include={"paper"}, exclude_unset=True)
             with progress.stage("documents", "Setting the report"):
-                write_report(
-                    "comparison.html", context | {"paper": settings.paper}, folder, formats
-                )
+                write_report("comparison.html", context, folder, formats)
         results["provenance"]["timings_s"] = progress.timings_s
         (folder / "results.json").write_text(as_json(results), "utf-8")
         return results

@@ -11,7 +11,7 @@ from reportgen.compare.whole_brain import TENSOR_FOLLOWERS
 from reportgen.core.settings import FilePath, Settings
 from reportgen.pipeline.case import RegionTable
 from reportgen.report.difference_options import ExactVoxels, NearBand, Saturation
-from reportgen.report.options import ReportSettings
+from reportgen.report.options import PaperSettings
 from reportgen.tracking.settings import TrackingSettings
 
 
@@ -43,7 +43,7 @@ class WholeBrainTables(Settings):
         return tracking
 
 
-class ComparisonSettings(WholeBrainTables, ReportSettings):
+class ComparisonSettings(WholeBrainTables, PaperSettings):
     a: ComparedFile = ComparedFile()
     b: ComparedFile = ComparedFile()
     start: FilePath | None = Field(

@@ -1,5 +1,6 @@
 """The bundles and maps of the output folder."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from reportgen.core.region import Mask, rasterise
@@ -33,6 +34,7 @@ def write_data_files(findings: Findings, folder: Path) -> None:
             ranking = findings.sections.get("intervals", {}).get(name, {}).get(model)
             if ranking and not ranking.paths:
                 sample = sample.with_values(confidence=ranking.confidence)
+            sample = replace(sample, values=dict(sorted(sample.values.items())))
             write_tck(ensemble.measured, tracts / f"{stem}.tck")
             write_trx(sample, tracts / f"{stem}_ensemble.trx", images.brain)
             write_nifti(ensemble.probability, maps / f"{stem}_probability.nii.gz")

@@ -13,8 +13,8 @@ def check_tracker(options: Options) -> list[Check]:
     if options.tracking.algorithm != "fast_marching" or "tensor" not in options.tracking.models:
         return []
     message = (
-        "The tensor model was tracked by fast marching, which keeps only the quickest paths and "
-        "cannot show where oedema stops fibres. Its margins can be far too wide."
+        "The tensor model was tracked by fast marching, which keeps only the quickest paths. "
+        "It can leave out a slower branch, and then its margin is too wide."
     )
     return [Check("tracker", "warning", message)]
 

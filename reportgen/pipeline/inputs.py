@@ -15,7 +15,7 @@ from reportgen.core.errors import InputError
 from reportgen.core.region import Box, Mask, Region, Sphere, rasterise
 from reportgen.core.settings import public_name
 from reportgen.core.tract import NamedRegion
-from reportgen.core.volume import Volume, world_grid
+from reportgen.core.volume import Volume
 from reportgen.io.confidence import with_confidence
 from reportgen.io.images import image_of, open_anatomy
 from reportgen.io.masks import read_mask
@@ -26,8 +26,7 @@ from reportgen.pipeline.case import Case, RegionTable, ScanTable, TractTable
 from reportgen.pipeline.ensemble_models import check_models, check_tracker
 from reportgen.uncertainty.confidence import central_fibre
 
-MOSTLY_INSIDE = 0.9
-"""A lesion with less than this share of its volume in the brain gets a warning."""
+_LONGEST_STEP_MM = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +50,7 @@ class Inputs:
     t1_grid: Volume | None
     t1_to_scan: FloatArray
     """How ``t1`` was moved. ``t1_grid`` is where it was."""
+    t1_mask: Region | None
     repeat: LoadedScan | None
     lesions: dict[str, Region]
     surfaces: dict[str, Region]
@@ -77,7 +77,11 @@ def read_inputs(case: Case) -> Inputs:
     reader.sources["dwi"] = scan_sources(scan_files(case.scan))
     checks.append(check_bootstrap(scan.gradients, public_name(case.scan.dwi)))
     checks += check_models(scan, case) + check_tracker(case)
-    brain = _given_brain(mask, scan, case) if mask else brain_mask(scan)
+    # A mask on the T1's grid is of no use until the T1 has been aligned.
+    t1_mask = (
+        mask if mask and t1 and case.scan.align_t1 and drawn_on(mask, t1, scan.signal) else None
+    )
+    brain = given_brain(mask, scan, case) if mask and not t1_mask else brain_mask(scan)
     repeat = reader.second_scan(case.scan.repeat, case.scan) if case.scan.repeat else None
     checks = list(dict.fromkeys(checks + reader.checks))
     return Inputs(
@@ -86,6 +90,7 @@ def read_inputs(case: Case) -> Inputs:
         t1,
         t1_grid,
         np.eye(4),
+        t1_mask,
         repeat,
         lesions,
         surfaces,
@@ -95,7 +100,22 @@ def read_inputs(case: Case) -> Inputs:
     )
 
 
-def _given_brain(mask: Region, scan: LoadedScan, case: Case) -> Volume:
+def drawn_on(region: Region, t1: Volume, scan: Volume) -> bool:
+    """Whether a region is a mask on the T1's grid, or a cropped part of it, and not the scan's."""
+
+    def on_lattice(volume: Volume, other: Volume) -> bool:
+        steps = other.world_to_voxel @ volume.voxel_to_world
+        same_axes = np.allclose(steps[:3, :3], np.eye(3), atol=1e-3)
+        return same_axes and np.allclose(steps[:3, 3], np.rint(steps[:3, 3]), atol=0.02)
+
+    return (
+        isinstance(region, Mask)
+        and on_lattice(region.volume, t1)
+        and not on_lattice(region.volume, scan)
+    )
+
+
+def given_brain(mask: Region, scan: LoadedScan, case: Case) -> Volume:
     inside = rasterise(mask, scan.signal)
     if not inside.any():
         raise InputError(
@@ -105,37 +125,18 @@ def _given_brain(mask: Region, scan: LoadedScan, case: Case) -> Volume:
     return scan.signal.with_data(inside)
 
 
-def check_places(inputs: Inputs, case: Case) -> list[Check]:
-    """Whether the lesions, and any streamlines from elsewhere, lie in the brain."""
-    checks = []
-    for name, region in inputs.lesions.items():
-        file = case.lesions[name].file
-        what = f'The lesion "{name}"' + (f" in {file.name}" if file else "")
-        low, high = region.bounds()
-        grid = world_grid(low, high, float(np.cbrt(np.prod(high - low)) / 48))
-        points = grid.to_world(np.argwhere(rasterise(region, grid)))
-        if isinstance(region, Mask):
-            points = region.block.to_world(np.argwhere(region.block.data))
-        share = float(inputs.brain.nearest(points).mean())
-        if share == 0:
-            message = f"{what} lies outside the brain. It must be in the world space of the scan."
-            checks.append(Check("lesion_position", "error", message))
-        elif share < MOSTLY_INSIDE:
-            message = (
-                f"{what} lies partly outside the brain ({1 - share:.0%} of it). Check its place."
-            )
-            checks.append(Check("lesion_position", "warning", message))
-        else:
-            checks.append(Check("lesion_position", "ok", f"{what} lies in the brain."))
-    for name, tract in inputs.tracts.items():
-        if isinstance(tract.source, Bundle) and (file := case.tracts[name].streamlines):
-            share = float(inputs.brain.nearest(tract.source.thinned(2000).points).mean())
-            if share < MOSTLY_INSIDE:
-                message = f"{1 - share:.0%} of {file.name} lies outside the brain. Check its space."
-                checks.append(
-                    Check("streamline_position", "warning" if share else "error", message)
-                )
-    return checks
+def _finely_stepped(bundle: Bundle) -> Bundle:
+    """Points are added along the long segments of a compressed file. No course changes."""
+    gaps = np.linalg.norm(np.diff(bundle.points, axis=0, append=bundle.points[-1:]), axis=1)
+    gaps[bundle.offsets[1:] - 1] = 0
+    pieces = np.where(gaps > _LONGEST_STEP_MM, np.ceil(gaps), 1).astype(np.int64)
+    if pieces.max() == 1:
+        return bundle
+    firsts = np.concatenate([[0], np.cumsum(pieces)])
+    rows = np.repeat(np.arange(len(pieces)), pieces)
+    shares = ((np.arange(len(rows)) - firsts[rows]) / pieces[rows]).astype(np.float32)[:, None]
+    start, end = bundle.points[rows], bundle.points[np.minimum(rows + 1, len(pieces) - 1)]
+    return Bundle(start + shares * (end - start), firsts[bundle.offsets], bundle.values)
 
 
 class InputReader:
@@ -175,7 +176,7 @@ class InputReader:
         source: Protocol | Bundle | NamedRegion
         if table.streamlines:
             source, checks = read_tractogram(table.streamlines, table.space)
-            source = with_confidence(source, table.streamlines, table.confidence)
+            source = _finely_stepped(with_confidence(source, table.streamlines, table.confidence))
             self._note(role, [table.streamlines, *filter(None, [table.confidence])], checks)
         elif table.seed_line:
             low, high = np.min(table.seed_line, axis=0) - 1, np.max(table.seed_line, axis=0) + 1
@@ -216,6 +217,3 @@ class InputReader:
         self.checks += checks
         if paths:
             self.sources.setdefault(role, []).extend(paths)
-
-
-_Reader = InputReader

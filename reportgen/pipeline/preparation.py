@@ -15,7 +15,8 @@ from reportgen.core.tract import NamedRegion
 from reportgen.core.volume import Volume
 from reportgen.models.noise_structure import check_structure
 from reportgen.pipeline.case import Case
-from reportgen.pipeline.inputs import Inputs, check_places, read_inputs
+from reportgen.pipeline.inputs import Inputs, drawn_on, given_brain, read_inputs
+from reportgen.pipeline.places import check_places
 from reportgen.pipeline.progress import Progress
 
 _SHIFT_THAT_MATTERS_MM = 2.0
@@ -37,21 +38,28 @@ def prepare(case: Case, progress: Progress) -> Prepared:
     checks = inputs.checks + ([] if aligns else check_places(inputs, case))
     if _errors(checks):
         return Prepared(inputs, None, checks)
+    quality = _assessed(inputs, case, progress)
+    if inputs.t1 and aligns:
+        with progress.stage("t1_registration", "Aligning the T1"):
+            inputs = _with_t1_aligned(inputs, inputs.t1, quality)
+        if inputs.t1_mask:
+            inputs = replace(inputs, brain=given_brain(inputs.t1_mask, inputs.scan, case))
+            quality = _assessed(inputs, case, progress)
+        checks = inputs.checks + check_places(inputs, case)
+    block = case.bootstrap.for_noise(quality.structure).block_size
+    checks += quality.checks + check_structure(quality.structure, block, case.scan.denoised)
+    return Prepared(inputs, quality, checks)
+
+
+def _assessed(inputs: Inputs, case: Case, progress: Progress) -> ScanQuality:
     with progress.stage("checks", "Fitting tensors and checking the scan"):
-        quality = assess_scan(
+        return assess_scan(
             inputs.scan,
             inputs.brain,
             inputs.scan.frame,
             trust_gradients=case.scan.trust_gradients,
             motion_correction=case.scan.motion_correction,
         )
-    if inputs.t1 and aligns:
-        with progress.stage("t1_registration", "Aligning the T1"):
-            inputs = _with_t1_aligned(inputs, inputs.t1, quality)
-        checks = inputs.checks + check_places(inputs, case)
-    block = case.bootstrap.for_noise(quality.structure).block_size
-    checks += quality.checks + check_structure(quality.structure, block, case.scan.denoised)
-    return Prepared(inputs, quality, checks)
 
 
 def refuse_errors(checks: Iterable[Check]) -> None:
@@ -68,9 +76,7 @@ def _with_t1_aligned(inputs: Inputs, t1: Volume, quality: ScanQuality) -> Inputs
     fit, check = register_t1(t1, quality.scan, quality.fit.anisotropy(), inputs.brain)
 
     def follows_t1(region: Region) -> bool:
-        if not isinstance(region, Mask):
-            return False
-        return _on_lattice(region.volume, t1) and not _on_lattice(region.volume, inputs.brain)
+        return drawn_on(region, t1, inputs.brain)
 
     def moved(region: Region) -> Region:
         if isinstance(region, Mask) and follows_t1(region):
@@ -96,6 +102,15 @@ def _with_t1_aligned(inputs: Inputs, t1: Volume, quality: ScanQuality) -> Inputs
                 f"while the T1 moved {shift:.1f} mm there. If it was marked on the T1, it is off."
             )
             checks.append(Check("lesion_moved", "warning", message))
+    for tract in inputs.tracts.values():
+        own = (*tract.include, *tract.exclude, *tract.stop, tract.source)
+        stayed = any(isinstance(r, NamedRegion) and not follows_t1(r.region) for r in own)
+        if stayed and fit.shift_mm > _SHIFT_THAT_MATTERS_MM:
+            message = (
+                f"{tract.title} has regions that stayed in place while the T1 moved "
+                f"{fit.shift_mm:.1f} mm. If they were marked on the T1, they are off."
+            )
+            checks.append(Check("regions_moved", "warning", message))
     tracts = {
         name: replace(
             tract,
@@ -111,16 +126,10 @@ def _with_t1_aligned(inputs: Inputs, t1: Volume, quality: ScanQuality) -> Inputs
     return replace(
         inputs,
         t1=fit.moved(t1),
+        t1_mask=moved(inputs.t1_mask) if inputs.t1_mask else None,
         t1_to_scan=fit.moving_to_fixed,
         lesions={name: moved(region) for name, region in inputs.lesions.items()},
         surfaces={name: moved(region) for name, region in inputs.surfaces.items()},
         tracts=tracts,
         checks=checks,
     )
-
-
-def _on_lattice(volume: Volume, other: Volume) -> bool:
-    """Whether the voxels of one grid are voxels of the other, though it may be cropped."""
-    steps = other.world_to_voxel @ volume.voxel_to_world
-    same_axes = np.allclose(steps[:3, :3], np.eye(3), atol=1e-3)
-    return same_axes and np.allclose(steps[:3, 3], np.rint(steps[:3, 3]), atol=0.02)

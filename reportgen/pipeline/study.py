@@ -9,6 +9,7 @@ from reportgen.anatomy.registration import Registration, register_to_template
 from reportgen.core.bundle import Bundle
 from reportgen.core.checks import Check
 from reportgen.core.tract import NamedRegion, TractDefinition
+from reportgen.core.volume import Volume
 from reportgen.pipeline.case import Case
 from reportgen.pipeline.ensemble_models import model_trackers
 from reportgen.pipeline.inputs import Inputs, TractInput
@@ -16,7 +17,9 @@ from reportgen.pipeline.progress import Progress
 from reportgen.report.findings import Focus, TractFindings
 from reportgen.report.tract_checks import check_tracts
 from reportgen.tracking.ensemble import Ensemble, Tracker, plan_ensemble
+from reportgen.tracking.gates import gate_grid
 from reportgen.tracking.tensor_field import TensorReplicates
+from reportgen.tracking.thin_regions import thick_enough
 from reportgen.uncertainty.approach import central_course, find_approach
 from reportgen.uncertainty.surface import surface_of
 from reportgen.uncertainty.tract import Yardstick, measure_ensemble, measure_given
@@ -91,7 +94,7 @@ def _define_tracts(
 ) -> tuple[Registration | None, dict[str, TractDefinition], list[Check]]:
     """Regions for each tract that can be tracked. Only protocols need the template."""
     definitions = {
-        name: _with_own_regions(TractDefinition(tract.source), tract)
+        name: _with_own_regions(TractDefinition(tract.source), tract, inputs.brain)
         for name, tract in inputs.tracts.items()
         if isinstance(tract.source, NamedRegion)
     }
@@ -109,16 +112,23 @@ def _define_tracts(
                 )
                 checks += found
                 if placed:
-                    definitions[name] = _with_own_regions(placed, tract)
+                    definitions[name] = _with_own_regions(placed, tract, inputs.brain)
     return registration, definitions, checks
 
 
-def _with_own_regions(definition: TractDefinition, tract: TractInput) -> TractDefinition:
+def _with_own_regions(
+    definition: TractDefinition, tract: TractInput, brain: Volume
+) -> TractDefinition:
+    cell_mm = float(gate_grid(brain).voxel_sizes[0])
+    include, exclude, stop = (
+        tuple(thick_enough(named, cell_mm) for named in regions)
+        for regions in (tract.include, tract.exclude, tract.stop)
+    )
     return replace(
         definition,
-        include=definition.include + tract.include,
-        exclude=definition.exclude + tract.exclude,
-        stop=definition.stop + tract.stop,
+        include=definition.include + include,
+        exclude=definition.exclude + exclude,
+        stop=definition.stop + stop,
         seed_line=tract.seed_line,
         guide=tract.guide,
     )

@@ -11,7 +11,6 @@ from reportgen.core.arrays import FloatArray, unit
 DPI = 300
 """The resolution of the report's figures. Widths in pixels are meant at this resolution."""
 
-PIXELS_PER_MM = DPI / 25.4
 _magnifications = [1.0]
 
 # The side of the patient that the viewer is on. Slices follow radiology: they are seen from

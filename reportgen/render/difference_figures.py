@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from reportgen.compare.difference import BIN_MM, BINS, Difference, ShownTubes, Spread
 from reportgen.core.arrays import FloatArray
-from reportgen.render.camera import PIXELS_PER_MM
+from reportgen.render.camera import pixels_per_mm
 from reportgen.render.difference_tubes import (
     AGREE,
     FIRST,
@@ -70,7 +70,7 @@ def difference_row(
 ) -> Picture:
     """Panels side by side, each over its histogram."""
     keys = _keys(panels, labels, charts)
-    bottom = TITLE_MM + panels[0].setting.camera.shape[0] / PIXELS_PER_MM
+    bottom = TITLE_MM + panels[0].setting.camera.shape[0] / pixels_per_mm()
     with new_sheet(bottom + _CHART_MM * charts + legend_height(keys)) as sheet:
         left = 0.0
         for panel in panels:
@@ -79,7 +79,7 @@ def difference_row(
             sheet.panel(
                 left, TITLE_MM, panel.setting.with_solids(tubes).picture(), camera, panel.title
             )
-            width = camera.shape[1] / PIXELS_PER_MM
+            width = camera.shape[1] / pixels_per_mm()
             if charts:
                 box: Box = left + 8, bottom + 2, width - 9.5, _CHART_MM - 9.5
                 _histogram(sheet.axes(box), panel, list(labels.parts))

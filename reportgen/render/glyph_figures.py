@@ -14,7 +14,7 @@ from reportgen.core.arrays import FloatArray, unit
 from reportgen.core.bundle import Bundle
 from reportgen.core.threads import ordered_map
 from reportgen.core.volume import Volume
-from reportgen.render.camera import PIXELS_PER_MM, Camera, pixels
+from reportgen.render.camera import Camera, pixels, pixels_per_mm
 from reportgen.render.glyph_raster import stamp
 from reportgen.render.glyphs import best_fit_glyph, layer_keys, sip_glyph
 from reportgen.render.layers import painted
@@ -74,7 +74,7 @@ def patch_camera(scan: Volume, patch: Patch, size_mm: tuple[float, float], rim_m
     width, height = _extent_mm(scan, patch)
     zoom = min((size_mm[0] - 2 * rim_mm) / width, (size_mm[1] - 2 * rim_mm) / height)
     centre = scan.to_world(patch.voxels.mean(axis=(0, 1)))
-    return Camera(centre, forward, -unit(down), 1 / (zoom * PIXELS_PER_MM), shape)
+    return Camera(centre, forward, -unit(down), 1 / (zoom * pixels_per_mm()), shape)
 
 
 def _cell_mm(scan: Volume, patch: Patch) -> FloatArray:
@@ -195,7 +195,7 @@ def _streamline_cover(bundle: Bundle, camera: Camera, reach_mm: float, width: fl
 def _write_ratios(axes: Axes, view: GlyphView, camera: Camera) -> None:
     """In each cell's lower right corner, which a glyph cannot reach."""
     half = _cell_mm(view.scan, view.grid.place.patch) / camera.mm_per_pixel / 2
-    size = float(np.clip(0.9 * half.min() / PIXELS_PER_MM, 4, 7))
+    size = float(np.clip(0.9 * half.min() / pixels_per_mm(), 4, 7))
     style: dict[str, Any] = {"size": size, "va": "bottom", "path_effects": halo("white")}
     for (column, row), glyph in zip(_glyph_pixels(view, camera), view.grid.glyphs, strict=True):
         text = f"{glyph.ratio:.2f}"

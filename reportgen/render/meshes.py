@@ -38,8 +38,8 @@ def region_mesh(region: Region) -> Mesh:
     fine[:3, 3] = (1 / times - 1) / 2
     data = np.kron(block.data, np.ones((times,) * 3, np.float32))
     blurred = ndimage.gaussian_filter(data, 0.5 * times)
-    level = min(0.48, 0.6 * float(blurred.max()))
-    return isosurface(Volume(blurred, block.voxel_to_world @ fine), level, smoothing=0.005)
+    blurred = np.maximum(blurred, 0.6 * data)
+    return isosurface(Volume(blurred, block.voxel_to_world @ fine), 0.48, smoothing=0.02)
 
 
 def polylines(bundle: Bundle) -> Mesh:

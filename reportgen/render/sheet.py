@@ -182,8 +182,8 @@ def columns_of(count: int, width_mm: float = WIDTH_MM) -> tuple[list[float], flo
     return [i * (width + GUTTER_MM) for i in range(count)], width
 
 
-def halo(colour: str) -> list[patheffects.AbstractPathEffect]:
-    return [patheffects.withStroke(linewidth=1.8, foreground=colour, alpha=0.7)]
+def halo(colour: str, width: float = 1.8) -> list[patheffects.AbstractPathEffect]:
+    return [patheffects.withStroke(linewidth=width, foreground=colour, alpha=0.7)]
 
 
 def shortened(text: str, most: int = 44) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from reportgen.core.arrays import FloatArray
-from reportgen.render.camera import PIXELS_PER_MM, pixels
+from reportgen.render.camera import pixels, pixels_per_mm
 from reportgen.render.glyph_raster import directions_for, stamp
 from reportgen.render.glyphs import (
     FROM_ABOVE,
@@ -38,7 +38,7 @@ def _place(sheet: Sheet, left: float, glyph: FloatArray, title: str, top: float 
 
 
 def _size(width_mm: float) -> int:
-    return int(width_mm * PIXELS_PER_MM)
+    return int(width_mm * pixels_per_mm())
 
 
 def sip_row(name: str, ensembles: Mapping[str, Shapes]) -> Picture:

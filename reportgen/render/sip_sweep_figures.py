@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from reportgen.core.arrays import FloatArray
 from reportgen.core.threads import ordered_map
-from reportgen.render.camera import PIXELS_PER_MM, pixels
+from reportgen.render.camera import pixels, pixels_per_mm
 from reportgen.render.glyph_raster import stamp
 from reportgen.render.glyphs import FROM_ABOVE, layer_keys, sip_glyph
 from reportgen.render.layers import blank
@@ -64,7 +64,7 @@ def glyph_tables(name: str, tables: Sequence[Sequence[Simulated]]) -> Picture:
 def _glyph_table(
     sheet: Sheet, cells: Sequence[Simulated], left: float, top: float, cell_mm: float
 ) -> None:
-    bs, snrs, step = values_of(cells, "b"), values_of(cells, "snr")[::-1], cell_mm * PIXELS_PER_MM
+    bs, snrs, step = values_of(cells, "b"), values_of(cells, "snr")[::-1], cell_mm * pixels_per_mm()
     picture = blank(pixels((len(snrs) * cell_mm, len(bs) * cell_mm)))
     glyphs = ordered_map(lambda c: sip_glyph(c.shapes, FROM_ABOVE, int(0.98 * step)), cells)
     for cell, glyph in zip(cells, glyphs, strict=True):

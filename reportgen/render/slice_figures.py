@@ -72,7 +72,7 @@ def three_slices(
             f"{level:.0%} of replicates",
             tint(tract.colour, lightness),
             width / 3.2,
-            path_effects=halo("black"),
+            path_effects=halo("black", width / 3.2 + 1.2),
         )
         for level, width, lightness in CONTOURS[::-1]
     ]

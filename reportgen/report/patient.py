@@ -74,6 +74,7 @@ def write_documents(
         "results": results,
         "figures": figures,
         "options": findings.options,
+        "doubted": findings.doubted(),
         "foci": findings.foci,
         "compared": findings.compared(),
         "has_t1": findings.images.has_t1,

@@ -114,7 +114,14 @@ def _check_oedema(tract: TractFindings, lesion: str) -> Iterator[Check]:
 
 
 def _check_margin(title: str, lesion: str, margin: Margin) -> Iterator[Check]:
-    if margin.median_mm - margin.nearest_fibre_mm > STRAY_GAP_MM:
+    entering = float(np.mean(margin.nearest_fibres_mm == 0))
+    if margin.median_mm > 0 and entering >= margin.share_within(0) + LOWER_BOUND:
+        message = (
+            f"{title}: at least one streamline enters {lesion} in {entering:.0%} of replicates, "
+            "though too few do for the margin to count as contact."
+        )
+        yield Check("stray_fibres", "warning", message)
+    elif margin.median_mm - margin.nearest_fibre_mm > STRAY_GAP_MM:
         message = (
             f"{title} has a few fibres {margin.nearest_fibre_mm:.1f} mm from {lesion}, well inside "
             "its margin. They may be strays, or real."

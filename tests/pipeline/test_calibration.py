@@ -60,7 +60,7 @@ def test_blocks_give_an_upsampled_scans_replicates_the_correlation_of_its_noise(
 )
 def test_the_study_counts_coverage_as_theory_gives_it(spread, coverage, met):
     random = np.random.default_rng(0)
-    values = random.normal(10, 1, (1500, 1)) + random.normal(0, spread, (1500, 40))
+    values = random.normal(10, 1, (1500, 1)) + random.normal(0, spread, (1500, 400))
     numbers = summary(
         [Trials(Cell("straight", 20, 30), "tensor", 9, 10, [Margin(v, v) for v in values], 0)]
     )

@@ -7,8 +7,10 @@ from pytest import approx
 from scipy.spatial.transform import Rotation
 
 import reportgen
+from reportgen.core.bundle import Bundle
 from reportgen.core.volume import Volume
 from reportgen.io.images import write_nifti
+from reportgen.io.masks import read_mask
 from reportgen.io.tractograms import read_tractogram, write_tck
 from reportgen.phantom.simple import curved_tube, straight_tube
 from tests.cases import numbers, write_case
@@ -201,7 +203,7 @@ def test_contrack_crosses_the_demos_oedema_where_the_bootstrap_stops(tmp_path):
     assert np.sum(np.add.reduceat(in_oedema, paths.offsets[:-1]) >= 4) >= 10
     contrack = results["tracts"]["cst_left"]["intervals"]["contrack"]["margin_mm"]["tumour"]
     assert contrack < margin(results, "cst_left")["median_mm"] - 2
-    assert "low_anisotropy_near_lesion" in warnings(results)
+    assert {"low_anisotropy_near_lesion", "contrack_nearer"} <= warnings(results).keys()
     assert results["subject"]["synthetic"]
 
 
@@ -225,16 +227,24 @@ def test_a_lesion_on_a_displaced_t1_moves_back_with_it(real_data, tmp_path):
         affine = t1.affine + np.pad(np.array(shift)[:, None], ((0, 1), (3, 0)))
         nib.save(nib.Nifti1Image(t1.get_fdata(), affine), tmp_path / "t1.nii")
         nib.save(nib.Nifti1Image(ball.astype("u1"), affine), tmp_path / "ball.nii")
+        mask = np.linalg.norm(np.indices(t1.shape).T - centre, axis=-1).T < 22
+        nib.save(nib.Nifti1Image(mask.astype("u1"), affine), tmp_path / "mask.nii")
         results = run(
             None,
             tmp_path / "out",
-            scan={"dwi": real_data / "with-t1/dwi.nii.gz", "t1": tmp_path / "t1.nii"},
+            scan={
+                "dwi": real_data / "with-t1/dwi.nii.gz",
+                "t1": tmp_path / "t1.nii",
+                "mask": tmp_path / "mask.nii",
+            },
             lesions={"ball": tmp_path / "ball.nii"},
             tracts={"any": {"seed": {"sphere": [0, 0, 0, 9]}}},
             tracking={"models": ["tensor"], "seeds": 20},
             bootstrap={"replicates": 2},
         )
         centres.append(results["lesions"]["ball"]["centre_mm"])
+        used = read_mask(tmp_path / "out/maps/brain_mask.nii.gz")[0]
+        assert used.centroid() == approx(centres[-1], abs=1)
     assert centres[0] == approx(centres[1], abs=0.5)
 
 
@@ -267,3 +277,44 @@ def test_a_run_does_not_replace_a_file_that_it_reads(tube_case, tmp_path):
     run(tube_case, tmp_path)
     with pytest.raises(reportgen.InputError, match="this run would replace"):
         run(tube_case, tmp_path, lesions={"tumour": tmp_path / "maps/lesion_tumour.nii.gz"})
+
+
+@pytest.mark.parametrize(("thickness", "tilt"), [(0.5, 0), (0.5, 15), (0.9, 0), (1, 30)])
+def test_a_region_drawn_on_one_thin_slice_has_no_holes(thickness, tilt, tube_case, tmp_path):
+    affine = lattice(Rotation.from_euler("x", tilt, degrees=True).as_matrix() * thickness)
+    affine[:3, 3] = [0, 0, 10.02] - affine[:3, :3] @ [30, 30, 0]
+    write_nifti(Volume(np.ones((61, 61, 1), bool), affine), tmp_path / "sheet.nii")
+    tracts = {
+        role: {"seed": "seed.nii.gz", role: [tmp_path / "sheet.nii"]}
+        for role in ("include", "exclude")
+    }
+    results = run(tube_case, tmp_path / "out", tracts=tracts, bootstrap={"replicates": 8})
+    assert (
+        results["tracts"]["include"]["streamlines"]
+        >= results["tracts"]["tube"]["streamlines"]
+        > 100
+    )
+    lost = results["tracts"]["exclude"]["seeds_lost"]["entered exclude region 1 (sheet.nii)"]
+    assert lost == 150 - sum(results["tracts"]["include"]["seeds_lost"].values())
+
+
+def test_a_streamline_in_the_lesion_is_a_warning_though_the_margin_is_not_contact(
+    tube_case, tmp_path
+):
+    lines = [[[x, 0, -30], [x, 0, 30]] for x in [-9.5] + [-7] * 300]
+    write_tck(Bundle.from_lines(lines), tmp_path / "own.tck")
+    results = run(
+        tube_case, tmp_path / "out", tracts={"own": {"streamlines": tmp_path / "own.tck"}}
+    )
+    assert margin(results, "own")["median_mm"] == approx(2)
+    assert "enters tumour" in warnings(results)["stray_fibres"]
+    # The lines have two points each, far from the lesion.
+    assert abs(margin(results, "own")["closest_approach"]["tract_mm"][2]) < 4
+
+
+def test_a_stray_voxel_of_an_outline_is_a_warning(tube, tube_case, tmp_path):
+    data = tube.lesion.volume.data.copy()
+    data[-1, 12, 12] = True
+    write_nifti(tube.lesion.volume.with_data(data), tmp_path / "slip.nii")
+    results = run(tube_case, tmp_path / "out", lesions={"tumour": tmp_path / "slip.nii"})
+    assert "2 separate pieces" in warnings(results)["lesion_pieces"]

@@ -35,7 +35,8 @@ def test_another_look_changes_its_figures_and_nothing_else(tube_report, tmp_path
         assert figure(out, name) == figure(tube_report, name)
     assert figure(out, "tube.tumour_lens") != figure(tube_report, "tube.tumour_lens")
     page = PdfReader(out / "report.pdf").pages[0]
-    assert (round(page.mediabox.width), len(page.images)) == (612, 2)
+    assert round(page.mediabox.width) == 612
+    assert (60, 20) in [held.image.size for held in page.images]
     assert "Ward 7" in page.extract_text()
 
 

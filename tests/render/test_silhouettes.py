@@ -3,12 +3,13 @@ import pytest
 from pytest import approx
 
 from reportgen.core.bundle import Bundle
-from reportgen.core.region import Sphere
-from reportgen.core.volume import world_grid
+from reportgen.core.region import Mask, Sphere
+from reportgen.core.volume import Volume, world_grid
 from reportgen.io.settings_file import read_settings
 from reportgen.render.camera import VIEWS, looking
 from reportgen.render.interval_figures import IntervalView, Lens, RankedFibres
 from reportgen.render.interval_style import PRESETS, IntervalStyle, Look, style_file
+from reportgen.render.meshes import region_mesh
 from reportgen.render.palette import rgb
 from reportgen.render.scene import Context, Scene, tube_solid
 from reportgen.render.slices import Anatomy, contoured_slice
@@ -166,3 +167,11 @@ def test_a_saved_style_loads_as_it_was(preset, tmp_path):
     (tmp_path / "style.toml").write_text(style_file(looks))
     loaded = read_settings(IntervalStyle, tmp_path / "style.toml").looks(4, "#000000")
     assert [look.model_dump() for look in loaded] == [look.model_dump() for look in looks]
+
+
+def test_a_lesions_mesh_keeps_a_thin_finger_and_a_stray_voxel():
+    data = np.zeros((24, 9, 9), bool)
+    data[:8], data[8:16, 4, 4] = True, True
+    assert region_mesh(Mask(Volume(data, np.eye(4)))).bounds[1] == approx(15.5, abs=0.6)
+    data[22, 4, 4] = True
+    assert region_mesh(Mask(Volume(data.copy(), np.eye(4)))).bounds[1] == approx(22.5, abs=0.6)

@@ -12,6 +12,7 @@ from reportgen.io.output_folder import file_stem
 from reportgen.io.tractograms import write_trx
 from reportgen.pipeline.study import Study
 from reportgen.report.findings import Findings
+from reportgen.report.tract_checks import DISAGREEMENT_MM
 from reportgen.tracking.contrack import sample_pathways
 from reportgen.tracking.contrack_score import BinghamField, bingham_field
 from reportgen.uncertainty.confidence import fibre_confidence, scaled_confidence
@@ -47,6 +48,13 @@ def compute(study: Study) -> tuple[Rankings, list[Check]]:
         if obstacle:
             message = f"{title}: its fibres are ranked by closest points instead, since {obstacle}."
             checks.append(Check("confidence_measure", "warning", message))
+        for lesion, paths_mm in (ranking.path_margins_mm or {}).items():
+            if paths_mm < ensemble.margins[lesion].median_mm - DISAGREEMENT_MM:
+                message = (
+                    f"{title}: ConTrack can cross oedema, and finds paths {paths_mm:.1f} mm "
+                    f"from {lesion}, nearer than the margin. They may be real fibres."
+                )
+                checks.append(Check("contrack_nearer", "warning", message))
         ranking = _with_fixed_margin(ranking, study, name, model)
         if ranking.has_two_peaks:
             message = (
