@@ -10,7 +10,7 @@ import numpy as np
 
 from reportgen.core.arrays import FloatArray, IntArray, unit
 from reportgen.core.checks import Check
-from reportgen.models.tensor import UNKNOWNS, TensorFit
+from reportgen.models.tensor import LEAST_DEGREES_OF_FREEDOM, UNKNOWNS, TensorFit
 
 SHARED_NOISE = 0.45
 """Scans on their acquired grid have measured up to 0.32, and interpolated ones from 0.51."""
@@ -67,7 +67,7 @@ def check_structure(structure: NoiseStructure, block: int, denoised: bool) -> li
 
 
 def measure_structure(fit: TensorFit) -> NoiseStructure:
-    if not len(fit.gradients):
+    if len(fit.gradients) < UNKNOWNS + LEAST_DEGREES_OF_FREEDOM:
         return NoiseStructure((0.0, 0.0, 0.0), None)
     rows = np.full(fit.brain.shape, -1, np.int32)
     rows[fit.brain.data] = np.where(fit.weights.all(axis=1), np.arange(len(fit.weights)), -1)

@@ -125,7 +125,7 @@ class Scene:
         greys = np.clip(self.anatomy.image.resampled(inside).data, 0, 1)
         shade = np.clip(0.62 + 0.5 * greys - 0.5 * fluid, 0, 1)
         return inside.with_data(shade.astype("f4")), inside.with_data(
-            (3 * edges + 7 * fluid).astype("f4")
+            (6 * edges + 7 * fluid).astype("f4")
         )
 
     def setting(self, camera: Camera, context: Context = Context()) -> Setting:

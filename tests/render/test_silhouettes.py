@@ -58,7 +58,8 @@ def test_a_confident_interval_is_never_tinted_by_one_in_front_of_it(preset):
     looks = IntervalStyle(preset=preset).looks(3, "#1763b0")
     crossed = view([upright(-9), level(0), level(9, 1)]).styled(looks)
     alone = view([upright(-9)]).styled(looks[:1])
-    reach = int(looks[0].dilation_px + looks[0].outline_px - 0.5)
+    # Every pixel but the one that the silhouette's edge runs through, which is shared.
+    reach = int(np.ceil(looks[0].dilation_px + looks[0].outline_px - 0.5)) - 1
     band = slice(100 - reach, 101 + reach)
     assert np.abs(crossed - alone)[:, band].max() < 0.5 / 255
     assert not np.array_equal(crossed[100, 130], alone[100, 130])
