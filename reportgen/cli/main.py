@@ -246,8 +246,7 @@ def main() -> None:
     # The kernels have threads of their own, and idle BLAS threads would spin beside them.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    # Importing makes a million objects that all stay, and searching them for cycles takes time.
-    gc.set_threshold(100_000)
+    # Searching every object for cycles would take longer than the rest of the shutdown.
     atexit.register(gc.freeze)
     terminal.start_logging()
     try:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from reportgen.core.errors import InputError, describe_failure
+from reportgen.core.memory import release_memory
 from reportgen.io.output_folder import file_stem
 from reportgen.render.picture import Picture
 from reportgen.report.document import write_report
@@ -21,11 +22,13 @@ def illustrate(
     findings: Findings, folder: Path, interactive: bool
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """Each part's figures, and why any section could not be drawn."""
+    release_memory()
     studio = Studio(findings, folder, interactive)
     figures = {"summary": summary.draw(studio), "checks": checks.draw(studio)}
     figures["colours"] = studio.colours
     failures = {}
     for name, result in findings.sections.items():
+        release_memory()
         try:
             figures[name] = import_module(f"reportgen.report.pages.{name}").draw(result, studio)
         except OSError:
