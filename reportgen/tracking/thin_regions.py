@@ -32,13 +32,13 @@ def _thickened(region: Region, cell_mm: float) -> Region:
         )
     block = region.block
     brush = np.ones(np.ceil(_THIN_CELLS * cell_mm / block.voxel_sizes).astype(int), bool)
-    thin = np.argwhere(block.data & ~ndimage.binary_opening(block.data, brush))
-    if not len(thin):
+    thin_voxels = np.argwhere(block.data & ~ndimage.binary_opening(block.data, brush))
+    if not len(thin_voxels):
         return region
     grid = world_grid(*region.bounds(), cell_mm)
     inside = rasterise(region, grid)
     counts = np.ceil(3 * block.voxel_sizes / cell_mm).astype(int)
     for offset in (np.argwhere(np.ones(counts)) + 0.5) / counts - 0.5:
-        cells = np.floor(grid.to_voxel(block.to_world(thin + offset)) + 0.5).astype(int)
+        cells = np.floor(grid.to_voxel(block.to_world(thin_voxels + offset)) + 0.5).astype(int)
         inside[tuple(np.clip(cells, 0, np.array(grid.shape) - 1).T)] = True
     return Mask(grid.with_data(inside))
