@@ -98,7 +98,9 @@ def _silhouette(
     outline, brightness = cover - inner, 1.0
     if look.blur and look.blur_px > 0:
         sigma = scale * look.blur_px / 2
-        inner, outline = (ndimage.gaussian_filter(part, sigma) for part in (inner, outline))
+        inner, outline = ordered_map(
+            lambda part: ndimage.gaussian_filter(part, sigma, truncate=3), (inner, outline)
+        )
         # Fading only outwards keeps the edge of the silhouette free of the next interval's colour.
         blurred = np.maximum(inner + outline, np.float32(1e-6))
         gain = np.minimum(np.float32(2), 1 / blurred)
