@@ -18,6 +18,7 @@ from scipy.optimize import nnls
 
 from reportgen.core.arrays import FloatArray
 from reportgen.core.scan import Gradients, Scan
+from reportgen.core.spiral import spiral_axes
 from reportgen.core.threads import using_threads
 from reportgen.core.volume import Volume
 from reportgen.models.bootstrap import BootstrapSettings
@@ -28,7 +29,6 @@ from reportgen.models.odf import (
     fit_measured,
     fit_odfs,
     odf_model,
-    spiral_axes,
 )
 from reportgen.models.odf_resampling import rician_signals
 from reportgen.models.odf_response import estimate_response, tensor_response

@@ -11,7 +11,7 @@ An ODF is 15 coefficients c, and its value along the unit vector u (world axes) 
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from math import factorial
 
 import numpy as np
@@ -19,6 +19,7 @@ from numpy.polynomial import legendre
 
 from reportgen.core.arrays import BoolArray, FloatArray, IntArray, unit
 from reportgen.core.scan import Gradients, Scan
+from reportgen.core.spiral import spiral_axes
 from reportgen.models.odf_cone import project_onto_cone
 from reportgen.models.tensor import LEAST_DEGREES_OF_FREEDOM
 
@@ -39,16 +40,6 @@ _WORST_CONDITION = 30
 def basis(directions: FloatArray) -> FloatArray:
     """The terms (..., 15) at ``directions`` (..., 3), such that basis(u) · basis(v) = (u · v)⁴."""
     return SCALES * np.prod(np.asarray(directions)[..., None, :] ** POWERS, axis=-1)
-
-
-@cache
-def spiral_axes(count: int) -> FloatArray:
-    """Unit vectors (count, 3) with z > 0, each standing for an equal area of the half sphere."""
-    index = np.arange(count)
-    z, azimuth = (index + 0.5) / count, index * np.pi * (3 - np.sqrt(5))
-    axes = np.c_[np.sqrt(1 - z * z)[:, None] * np.c_[np.cos(azimuth), np.sin(azimuth)], z]
-    axes.flags.writeable = False
-    return axes
 
 
 def fixes_an_odf(directions: FloatArray) -> bool:

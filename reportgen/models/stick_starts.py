@@ -4,7 +4,8 @@ import numpy as np
 
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.scan import Gradients
-from reportgen.models.odf import basis, odf_model, spiral_axes
+from reportgen.core.spiral import spiral_axes
+from reportgen.models.odf import basis, odf_model
 from reportgen.models.odf_response import tensor_response
 from reportgen.models.stick_solver import (
     BALL,

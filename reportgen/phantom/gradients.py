@@ -6,6 +6,7 @@ import numpy as np
 
 from reportgen.core.arrays import FloatArray, unit
 from reportgen.core.scan import Gradients
+from reportgen.core.spiral import spiral_axes
 
 
 def even_gradients(directions: int = 30, b: float = 1000.0, unweighted: int = 1) -> Gradients:
@@ -19,10 +20,7 @@ def even_gradients(directions: int = 30, b: float = 1000.0, unweighted: int = 1)
 @cache
 def even_axes(count: int) -> FloatArray:
     """Unit vectors (count, 3) that, with their opposites, repel like charges (Jones 1999)."""
-    height = (np.arange(count) + 0.5) / count
-    turn = np.pi * (3 - np.sqrt(5)) * np.arange(count)
-    ring = np.sqrt(1 - height**2)
-    axes = np.stack([ring * np.cos(turn), ring * np.sin(turn), height], axis=1)
+    axes = spiral_axes(count)
     for _ in range(300):
         apart = axes[:, None] - np.concatenate([axes, -axes])
         push = apart / np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), 1e-6) ** 3

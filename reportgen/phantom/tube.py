@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from reportgen.core.arrays import FloatArray, IntArray, unit
 from reportgen.core.bundle import Bundle
 from reportgen.core.region import Box, Mask, Point, rasterise
+from reportgen.core.spiral import GOLDEN_ANGLE
 from reportgen.core.tract import NamedRegion, TractDefinition
 from reportgen.core.volume import Volume, world_grid
 
@@ -53,7 +54,7 @@ class Tube:
     def fibres(self, count: int = 200) -> Bundle:
         """True fibres that fill the cross-section evenly, with points about 1 mm apart."""
         index = np.arange(count)
-        lines = self._lines(np.sqrt(index / (count - 1)), np.pi * (3 - np.sqrt(5)) * index)
+        lines = self._lines(np.sqrt(index / (count - 1)), GOLDEN_ANGLE * index)
         return Bundle.from_lines(lines[:, :: round(1 / SAMPLE_MM)])
 
     def surface(self) -> FloatArray:

@@ -13,7 +13,7 @@ from scipy.spatial import ConvexHull
 
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.jit import inline, kernel
-from reportgen.models.odf import spiral_axes
+from reportgen.core.spiral import spiral_axes
 from reportgen.render.camera import Camera
 
 _SUPERSAMPLING = 2

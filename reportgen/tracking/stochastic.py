@@ -27,6 +27,7 @@ from reportgen.core.simd import (
     total,
     where,
 )
+from reportgen.core.spiral import spiral_axes
 from reportgen.models.bootstrap import MEASURED, residual_sign
 from reportgen.tracking.eigen import applied, principal_direction
 from reportgen.tracking.engine import Stepping, Trails, stepping_engine
@@ -57,12 +58,6 @@ class _Field(NamedTuple):
     log_signal: FloatArray
     work: FloatArray
     """Rows 0 to 2 are the lanes' last directions, then the new ones. The rest is a posterior."""
-
-
-def hemisphere(count: int) -> FloatArray:
-    """Axes of equal area on a Fibonacci spiral."""
-    z, turn = (np.arange(count) + 0.5) / count, np.pi * (3 - np.sqrt(5)) * np.arange(count)
-    return np.column_stack([np.sqrt(1 - z**2) * np.cos(turn), np.sqrt(1 - z**2) * np.sin(turn), z])
 
 
 @inline
@@ -208,7 +203,7 @@ class StochasticTracker(TensorTracker):
         gradients = replicates.fit.gradients
         if not len(gradients):
             raise InputError("the stochastic tracker needs the scan's signal, not tensors alone.")
-        axes = hemisphere(AXES).reshape(-1, WIDTH, 3).transpose(0, 2, 1)
+        axes = spiral_axes(AXES).reshape(-1, WIDTH, 3).transpose(0, 2, 1)
         self._axes = np.ascontiguousarray(axes, np.float32)
         self._gradients = np.c_[gradients.directions, gradients.bvals / 1000].astype(np.float32)
         self._own = threading.local()

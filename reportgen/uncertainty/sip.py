@@ -9,9 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from reportgen.core.arrays import FloatArray
+from reportgen.core.spiral import spiral_axes
 from reportgen.core.threads import in_chunks
 from reportgen.core.volume import Volume
-from reportgen.models.odf import COEFFICIENTS, basis, spiral_axes
+from reportgen.models.odf import COEFFICIENTS, basis
 from reportgen.uncertainty.sip_shapes import Shapes
 
 CERTAIN, TYPICAL, ANY = 0.95, 0.5, 0.0

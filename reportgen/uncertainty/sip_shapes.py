@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from reportgen.core.arrays import FloatArray
-from reportgen.models.odf import basis, spiral_axes
+from reportgen.core.spiral import spiral_axes
+from reportgen.models.odf import basis
 from reportgen.models.tensor import eigensystem
 
 Shape = Literal["odf", "ellipsoid", "superquadric"]

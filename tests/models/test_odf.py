@@ -9,6 +9,7 @@ from reportgen.anatomy.brain_mask import brain_mask
 from reportgen.core.arrays import unit
 from reportgen.core.errors import InputError
 from reportgen.core.scan import Gradients
+from reportgen.core.spiral import spiral_axes
 from reportgen.core.threads import using_threads
 from reportgen.io.scan import ScanFiles, read_scan
 from reportgen.models.odf import (
@@ -18,7 +19,6 @@ from reportgen.models.odf import (
     fit_odfs,
     odf_model,
     odf_shell,
-    spiral_axes,
 )
 from reportgen.models.odf_cone import project_onto_cone
 from reportgen.models.odf_resampling import noise_level, rician_signals, wild_noise

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from reportgen.core.spiral import spiral_axes
 from reportgen.core.volume import Volume
-from reportgen.models.odf import basis, spiral_axes
+from reportgen.models.odf import basis
 from reportgen.render.camera import PLANES, looking
 from reportgen.render.glyph_figures import patch_camera
 from reportgen.render.glyph_raster import StarSurface, sprite, stamp

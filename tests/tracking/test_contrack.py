@@ -5,13 +5,13 @@ from scipy import integrate
 
 from reportgen.core.bundle import Bundle
 from reportgen.core.polyline import evenly_spaced
+from reportgen.core.spiral import spiral_axes
 from reportgen.models.bootstrap import BootstrapSettings, tensor_bootstrap
 from reportgen.models.tensor import fit_tensors
 from reportgen.phantom.simple import straight_tube
 from reportgen.tracking.contrack import draw_bingham, end_regions, sample_pathways
 from reportgen.tracking.contrack_score import bingham_field, bingham_log_norm, score_paths
 from reportgen.tracking.settings import ConTrackSettings
-from reportgen.tracking.stochastic import hemisphere
 
 SETTINGS = ConTrackSettings(paths=200)
 
@@ -42,7 +42,7 @@ def test_the_bingham_density_integrates_to_one(k2, k3):
 
 def test_draws_have_the_moments_of_the_bingham_density():
     matrix, random = np.array([[2.0, 3, -1], [3, 20, 4], [-1, 4, -6]]), np.random.default_rng(0)
-    draws, axes = np.array([draw_bingham(matrix, random) for _ in range(6000)]), hemisphere(20_000)
+    draws, axes = np.array([draw_bingham(matrix, random) for _ in range(6000)]), spiral_axes(20_000)
     weights = np.exp(-np.einsum("na,ab,nb->n", axes, matrix, axes))
     assert draws.T @ draws / 6000 == approx(axes.T * weights @ axes / weights.sum(), abs=0.008)
 

@@ -6,9 +6,9 @@ from pytest import approx
 from scipy.linalg import null_space
 
 from reportgen.core.arrays import unit
+from reportgen.core.spiral import spiral_axes
 from reportgen.core.volume import Volume
 from reportgen.models.bootstrap import BootstrapSettings
-from reportgen.models.odf import spiral_axes
 from reportgen.models.tensor import as_matrices
 from reportgen.phantom.gradients import even_gradients
 from reportgen.render.tube_geometry import build_tubes

@@ -8,9 +8,10 @@ from scipy.spatial.transform import Rotation
 from benchmarks import glyphs as benchmark
 from reportgen.core.arrays import unit
 from reportgen.core.region import Sphere
+from reportgen.core.spiral import spiral_axes
 from reportgen.core.volume import Volume
 from reportgen.models.bootstrap import BootstrapSettings
-from reportgen.models.odf import basis, spiral_axes
+from reportgen.models.odf import basis
 from reportgen.models.tensor import as_components, fit_tensors
 from reportgen.phantom.gradients import even_axes
 from reportgen.uncertainty.sip import (
