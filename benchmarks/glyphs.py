@@ -26,7 +26,6 @@ from reportgen.models.odf import (
     OdfModel,
     attenuations,
     basis,
-    fit_measured,
     fit_odfs,
     odf_model,
 )
@@ -210,7 +209,7 @@ def fibercup(folder: Path) -> None:
         ensembles, indices = fibercup_ensembles(folder, b)
         voxels = indices[indices >= 0]
         second = attenuations(fibercup_scan(folder, 2, b), voxels, ensembles.volumes)
-        again = shape_radii("odf", fit_measured(ensembles.model, second), 200).T
+        again = shape_radii("odf", fit_odfs(ensembles.model, second), 200).T
         ratios, within = [], []
         for voxel, radii in zip(voxels, again, strict=True):
             shapes = ensembles.of_voxel(voxel, 1000)

@@ -16,7 +16,7 @@ from reportgen.anatomy.placement import place_protocol
 from reportgen.anatomy.protocol import built_in_protocol
 from reportgen.anatomy.registration import register_to_template
 from reportgen.core.region import Sphere
-from reportgen.io.gradient_writer import write_fsl_table
+from reportgen.io.gradient_table import write_fsl_table
 from reportgen.io.images import write_nifti
 from reportgen.io.scan import ScanFiles, read_scan
 from reportgen.models.tensor import fit_tensors

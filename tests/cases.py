@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 
-from reportgen.io.gradient_writer import write_fsl_table
+from reportgen.io.gradient_table import write_fsl_table
 from reportgen.io.images import write_nifti
 from reportgen.models.bootstrap import BootstrapSettings
 from reportgen.models.tensor import fit_tensors

@@ -110,7 +110,3 @@ def descend(
         pose = pose + step / max(1, np.abs(step[:3]).max() / 10, np.abs(step[3:]).max() / 0.17)
     residuals, _ = mismatch(transform(pose_matrix(pose), points))
     return pose, float(np.sum(residuals**2))
-
-
-def translation(shift: FloatArray) -> FloatArray:
-    return pose_matrix(np.concatenate([shift, np.zeros(3)]))

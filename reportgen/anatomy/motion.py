@@ -38,10 +38,8 @@ class Motion:
 
     poses: FloatArray
     displacement_mm: FloatArray
-    translation_mm: FloatArray
-    """(N, 3): the move of the brain's centre to the right, front and top."""
     rotation_deg: FloatArray
-    """(N, 3): the rotation vector, about the same axes."""
+    """(N, 3): the rotation vector, about the world's axes."""
 
 
 def measure_motion(scan: Scan, brain: Volume) -> Motion | None:
@@ -56,7 +54,6 @@ def measure_motion(scan: Scan, brain: Volume) -> Motion | None:
     return Motion(
         poses,
         np.sqrt(np.mean(np.sum(moved**2, axis=2), axis=1)),
-        moved.mean(axis=1),
         Rotation.from_matrix(poses[:, :3, :3]).as_rotvec(degrees=True),
     )
 
@@ -120,9 +117,7 @@ def _coarse(scan: Scan, brain: Volume) -> tuple[FloatArray, Volume]:
     for offset in np.ndindex(*factors):
         block = (slice(o, n * f, f) for o, n, f in zip(offset, shape, factors, strict=True))
         coarse += scan.signal.data[tuple(block)]
-    coarse_to_fine = np.diag([*factors, 1.0])
-    coarse_to_fine[:3, 3] = (factors - 1) / 2
-    grid = Volume(coarse, brain.voxel_to_world @ coarse_to_fine)
+    grid = brain.regridded(coarse, factors)
     images = np.ascontiguousarray(np.moveaxis(coarse, 3, 0))
     images = ndimage.gaussian_filter(
         images, _SMOOTHING_MM / grid.voxel_sizes, mode="nearest", truncate=3, axes=(1, 2, 3)

@@ -8,6 +8,7 @@ from reportgen.core.arrays import FloatArray
 from reportgen.core.jit import inline, kernel
 from reportgen.core.scan import Gradients, Scan
 from reportgen.core.threads import ordered_map
+from reportgen.core.vectors import mapped
 
 _PAD = 2
 
@@ -45,9 +46,7 @@ def resample(image: FloatArray, to_source: FloatArray) -> FloatArray:
 def _resample(image: FloatArray, spline: FloatArray, m: FloatArray, result: FloatArray) -> None:
     nx, ny, nz = image.shape
     for i, j, k in np.ndindex(nx, ny, nz):
-        x = m[0, 0] * i + m[0, 1] * j + m[0, 2] * k + m[0, 3]
-        y = m[1, 0] * i + m[1, 1] * j + m[1, 2] * k + m[1, 3]
-        z = m[2, 0] * i + m[2, 1] * j + m[2, 2] * k + m[2, 3]
+        x, y, z = mapped(m, (i, j, k))
         if not (-0.5 < x < nx - 0.5 and -0.5 < y < ny - 0.5 and -0.5 < z < nz - 0.5):
             continue
         nearest = image[int(x + 0.5), int(y + 0.5), int(z + 0.5)]

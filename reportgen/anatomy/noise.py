@@ -1,10 +1,7 @@
 """The signal-to-noise ratio, from what the tensor fit leaves unexplained."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from reportgen.core.arrays import BoolArray, FloatArray
 from reportgen.core.checks import Check
 from reportgen.models.tensor import (
     LEAST_DEGREES_OF_FREEDOM,
@@ -19,20 +16,8 @@ FEWEST_VOXELS = 50
 _HIGHEST_SNR = 1e4
 
 
-@dataclass(frozen=True, eq=False)
-class Noise:
-    """``snr`` is white matter's unweighted signal over the noise, its median over voxels.
-
-    ``misfit`` has, for each of the scan's volumes, its typical residual as a multiple of the
-    noise: about 1 in a good volume, and NaN in one that the fit does not use or cannot test.
-    """
-
-    snr: float
-    misfit: FloatArray
-
-
-def measure_noise(fit: TensorFit, used: BoolArray) -> Noise | None:
-    """``used`` marks the scan's volumes that are in the fit. None if too few are to spare.
+def measure_snr(fit: TensorFit) -> float | None:
+    """White matter's unweighted signal over the noise. None if too few volumes are to spare.
 
     Scanners filter and blank the background, so the air says little about the noise. Residuals
     also hold motion and artefacts, which disturb tracking just as noise does.
@@ -47,24 +32,18 @@ def measure_noise(fit: TensorFit, used: BoolArray) -> Noise | None:
     squares = fit.weights[voxels] * fit.residuals[voxels] ** 2
     # The median of χ² with k degrees of freedom is about k - 2/3.
     variance = np.median(squares.sum(axis=1) / (spare[voxels] - 2 / 3))
-    sigma = max(float(np.sqrt(variance)), 1 / _HIGHEST_SNR)
-    freedom = 1 - fit.leverages[voxels]
-    typical = 1.4826 * np.sqrt(np.median(squares / np.maximum(freedom, 1e-3), axis=0))
-    misfit = np.full(len(used), np.nan)
-    tested = (np.median(freedom, axis=0) > 0.05) & (np.median(fit.weights[voxels], axis=0) > 0)
-    misfit[used] = np.where(tested, typical / sigma, np.nan)
-    return Noise(1 / sigma, misfit)
+    return 1 / max(float(np.sqrt(variance)), 1 / _HIGHEST_SNR)
 
 
-def check_noise(noise: Noise | None) -> Check:
-    if noise is None:
+def check_snr(snr: float | None) -> Check:
+    if snr is None:
         message = "The scan has too few volumes beyond the tensor's seven to measure its SNR."
         return Check("snr", "note", message)
     message = (
-        f"The SNR of unweighted white matter is {noise.snr:.{0 if noise.snr >= 20 else 1}f} "
+        f"The SNR of unweighted white matter is {snr:.{0 if snr >= 20 else 1}f} "
         f"(the warning level is {LOW_SNR:g})."
     )
-    if noise.snr >= LOW_SNR:
+    if snr >= LOW_SNR:
         return Check("snr", "ok", message)
     message += (
         " Noise this strong ends streamlines early, so tracts may look thinner than they are."

@@ -5,8 +5,6 @@ every tensor but leaves it in its voxel, so that it points at tissue unlike itse
 that of Jeurissen et al. 2014 and Schilling et al. 2019.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from reportgen.core.arrays import FloatArray, IntArray
@@ -38,36 +36,28 @@ LEAST_GAIN = 0.02
 """One reading beats another by this share of coherence and by ``DECISIVE_Z`` standard errors."""
 
 
-@dataclass(frozen=True, eq=False)
-class Orientation:
-    """``coherence`` for each value of ``gradient_axes``, as a share of the highest."""
-
-    coherence: dict[str, float]
-    check: Check
-
-
-def check_orientation(fit: TensorFit, frame: GradientFrame, trusted: bool = False) -> Orientation:
+def check_orientation(fit: TensorFit, frame: GradientFrame, trusted: bool = False) -> Check:
     """Try every flip and swap in the axes in which the table is stored."""
     settings = [format_axes(change @ frame.applied) for change in CHANGES]
     scores, blocks = _coherence(fit, frame.to_world @ CHANGES @ np.linalg.inv(frame.to_world))
     if not np.nansum(scores[0]) > 0:
-        return Orientation({}, _undecided("The scan shows no fibres to follow."))
+        return _undecided("The scan shows no fibres to follow.")
     # Each is compared with the table as given, wherever both stay inside the field of view.
     coherence = 1 + np.nansum(scores - scores[0], axis=1) / np.nansum(scores[0])
     best = int(coherence.argmax())
     rivals = [n for n in range(len(CHANGES)) if not _beats(scores[best], scores[n], blocks)]
-    shares = dict(zip(settings, (coherence / coherence[best]).tolist(), strict=True))
+
     if rivals == [0]:
         message = (
             "The gradient directions fit the image: of the 23 other flips and swaps of their axes, "
             f"the best is {1 - coherence[1:].max():.0%} less coherent along the fibres."
         )
-        return Orientation(shares, Check("gradient_orientation", "ok", message))
+        return Check("gradient_orientation", "ok", message)
     if 0 in rivals:
         others = listed((f"({settings[n]})" for n in rivals[1:]), 4)
-        return Orientation(shares, _undecided(f"Fibres are about as coherent with {others}."))
+        return _undecided(f"Fibres are about as coherent with {others}.")
     fixes = [settings[n] for n in rivals]
-    return Orientation(shares, _misfit(frame, fixes, coherence[rivals[0]] - 1, trusted))
+    return _misfit(frame, fixes, coherence[rivals[0]] - 1, trusted)
 
 
 def _coherence(fit: TensorFit, turns: FloatArray) -> tuple[FloatArray, IntArray]:

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from reportgen.anatomy.dropout import Dropout, check_dropout, measure_dropout
 from reportgen.anatomy.motion import Motion, check_motion, measure_motion
 from reportgen.anatomy.motion_correction import correct_motion
-from reportgen.anatomy.noise import Noise, check_noise, measure_noise
-from reportgen.anatomy.orientation import Orientation, check_orientation
+from reportgen.anatomy.noise import check_snr, measure_snr
+from reportgen.anatomy.orientation import check_orientation
 from reportgen.core.checks import Check
 from reportgen.core.scan import Scan
 from reportgen.core.volume import Volume
 from reportgen.io.scan import GradientFrame
 from reportgen.models.noise_structure import NoiseStructure, measure_structure
-from reportgen.models.tensor import TensorFit, fit_tensors, tensor_volumes
+from reportgen.models.tensor import TensorFit, fit_tensors
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +21,9 @@ class ScanQuality:
 
     scan: Scan
     fit: TensorFit
-    orientation: Orientation
     motion: Motion | None
     dropout: Dropout
-    noise: Noise | None
+    snr: float | None
     structure: NoiseStructure
     checks: list[Check]
 
@@ -46,14 +45,11 @@ def assess_scan(
     if motion_correction and motion:
         scan = correct_motion(scan, motion)
     fit = fit_tensors(scan, brain)
-    orientation = check_orientation(fit, frame, trust_gradients)
-    noise = measure_noise(fit, tensor_volumes(scan.gradients))
+    snr = measure_snr(fit)
     checks = [
-        orientation.check,
+        check_orientation(fit, frame, trust_gradients),
         check_motion(motion, motion_correction),
         check_dropout(dropout),
-        check_noise(noise),
+        check_snr(snr),
     ]
-    return ScanQuality(
-        scan, fit, orientation, motion, dropout, noise, measure_structure(fit), checks
-    )
+    return ScanQuality(scan, fit, motion, dropout, snr, measure_structure(fit), checks)

@@ -13,10 +13,9 @@ from reportgen.anatomy.matching import (
     descend,
     pose_matrix,
     sample,
-    translation,
     with_slopes,
 )
-from reportgen.core.arrays import FloatArray, transform
+from reportgen.core.arrays import FloatArray, scaling, transform
 from reportgen.core.checks import Check
 from reportgen.core.errors import InputError
 from reportgen.core.region import Region, rasterise
@@ -182,7 +181,7 @@ def _fit_affine(images: list[Volume], centre: FloatArray) -> FloatArray:
         points = level.centres()[used] - centre
         fits = [descend(mismatch, points, pose, steps, stiffness) for pose in poses]
         poses = [min(fits, key=lambda fit: fit[1])[0]]
-    return pose_matrix(poses[0]) @ translation(-centre)
+    return pose_matrix(poses[0]) @ scaling(1, -centre)
 
 
 def _fit_warp(images: list[Volume], affine: FloatArray) -> Volume:

@@ -14,10 +14,9 @@ from reportgen.anatomy.matching import (
     descend,
     pose_matrix,
     sample,
-    translation,
     with_slopes,
 )
-from reportgen.core.arrays import FloatArray, transform
+from reportgen.core.arrays import FloatArray, scaling, transform
 from reportgen.core.checks import Check
 from reportgen.core.scan import Scan
 from reportgen.core.volume import Volume
@@ -82,7 +81,7 @@ def register_rigid(
         mismatch = _unexplained(image, _predictors(level.data[used]))
         pose, cost = min((descend(mismatch, points, p, steps) for p in poses), key=lambda f: f[1])
         poses = [pose]
-    moving_to_fixed = translation(centre) @ np.linalg.inv(pose_matrix(pose))
+    moving_to_fixed = scaling(1, centre) @ np.linalg.inv(pose_matrix(pose))
     angle = Rotation.from_rotvec(pose[3:]).magnitude()
     shift = np.linalg.norm(pose[:3] - centre)
     return RigidFit(moving_to_fixed, float(shift), float(np.degrees(angle)), 1 / (1 + cost))

@@ -2,14 +2,13 @@
 
 import numpy as np
 
+from reportgen.anatomy.noise import WHITE_MATTER_FA
 from reportgen.compare.tensor_images import TensorImage
 from reportgen.core.arrays import BoolArray
 from reportgen.core.scan import Scan
 from reportgen.core.volume import Volume
 from reportgen.models.tensor import TensorFit, fit_tensors
 from reportgen.phantom.signal import WHITE_MATTER_S0, with_rician_noise
-
-_WHITE_MATTER_FA = 0.2
 
 
 def with_added_noise(
@@ -21,7 +20,7 @@ def with_added_noise(
     voxels outside ``where`` (X, Y, Z) keep their tensors.
     """
     brain = fit.brain.data
-    white = fit.anisotropy().data[brain] > _WHITE_MATTER_FA
+    white = fit.anisotropy().data[brain] > WHITE_MATTER_FA
     unweighted = float(np.exp(np.median(fit.log_s0[white] if white.any() else fit.log_s0)))
     changed = brain if where is None else brain & where
     # These voxels alone, as one row, since the rest would take most of the time.

@@ -6,9 +6,10 @@ link. Of those, the one with the least summed length of links is used.
 
 import numpy as np
 
-from reportgen.compare.segments import length, minus, point_at, triangle_area
+from reportgen.compare.segments import triangle_area
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.jit import inline, kernel
+from reportgen.core.vectors import length, minus, point_at
 
 # Which fibres advanced to reach a link.
 _FIRST, _SECOND, _BOTH = 1, 2, 3

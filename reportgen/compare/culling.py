@@ -4,11 +4,12 @@ import numpy as np
 from pydantic import Field
 
 from reportgen.compare.orientation import OUTLINE_POINTS, outlines
-from reportgen.compare.segments import length, longest_step, point_at, to_line
+from reportgen.compare.segments import longest_step, to_line
 from reportgen.core.arrays import BoolArray, FloatArray, IntArray
 from reportgen.core.bundle import Bundle
 from reportgen.core.jit import inline, kernel
 from reportgen.core.settings import Settings
+from reportgen.core.vectors import length, point_at
 from reportgen.core.volume import Volume
 from reportgen.models.tensor import as_matrices
 

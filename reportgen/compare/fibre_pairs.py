@@ -7,11 +7,12 @@ import numpy as np
 from reportgen.compare.area import area_between
 from reportgen.compare.orientation import canonical
 from reportgen.compare.pairing import NO_PARTNER, Pairing, find_partners
-from reportgen.compare.segments import between, length, longest_step, minus, point_at, to_line
+from reportgen.compare.segments import longest_step, to_line
 from reportgen.core.arrays import BoolArray, FloatArray, IntArray
 from reportgen.core.bundle import Bundle
 from reportgen.core.jit import inline, kernel
 from reportgen.core.threads import in_chunks
+from reportgen.core.vectors import between, length, minus, point_at
 
 PAIR_MEASURES = ("area_mm2", "frechet_mm", "mean_closest_mm", "arc_length_mm", "pointwise_mm")
 

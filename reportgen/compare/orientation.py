@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from reportgen.compare.segments import length, minus, point_at
 from reportgen.core.arrays import BoolArray, FloatArray, IntArray, unit
 from reportgen.core.bundle import Bundle
 from reportgen.core.jit import kernel
+from reportgen.core.vectors import combined, length, minus, point_at, put_vector
 
 OUTLINE_POINTS = 12
 
@@ -125,8 +125,6 @@ def _outlines(points: FloatArray, offsets: IntArray) -> FloatArray:
             ahead = min(row + 1, last)
             step = travelled[ahead] - travelled[row]
             share = (wanted - travelled[row]) / step if step > 0 else 0.0
-            for axis in range(3):
-                shapes[line, k, axis] = (1 - share) * points[row, axis] + share * points[
-                    ahead, axis
-                ]
+            place = combined(point_at(points, row), 1 - share, point_at(points, ahead), share)
+            put_vector(shapes[line], k, place)
     return shapes

@@ -1,43 +1,21 @@
-"""Points, segments and triangles, for kernels."""
-
-import numpy as np
+"""Segments and triangles, for kernels."""
 
 from reportgen.core.arrays import FloatArray
 from reportgen.core.jit import inline
-
-Vector = tuple[float, float, float]
-
-
-@inline
-def point_at(points: FloatArray, row: int) -> Vector:
-    at = np.uint64(row)
-    return np.float64(points[at, 0]), np.float64(points[at, 1]), np.float64(points[at, 2])
-
-
-@inline
-def minus(a: Vector, b: Vector) -> Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@inline
-def inner(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inline
-def length(a: Vector) -> float:
-    return np.sqrt(inner(a, a))
-
-
-@inline
-def between(a: Vector, b: Vector, share: float) -> Vector:
-    return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]), a[2] + share * (b[2] - a[2])
+from reportgen.core.vectors import (
+    Vector,
+    between,
+    cross,
+    inner,
+    length,
+    minus,
+    point_at,
+)
 
 
 @inline
 def triangle_area(a: Vector, b: Vector, c: Vector) -> float:
-    (ux, uy, uz), (vx, vy, vz) = minus(b, a), minus(c, a)
-    return length((uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx)) / 2
+    return length(cross(minus(b, a), minus(c, a))) / 2
 
 
 @inline

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from reportgen.anatomy.rigid import GOOD_SCORE, RigidFit, register_rigid
-from reportgen.core.arrays import FloatArray
+from reportgen.core.arrays import FloatArray, scaling
 from reportgen.core.checks import Check
 from reportgen.core.scan import Scan
 from reportgen.core.threads import ordered_map
@@ -75,8 +75,7 @@ def isotropic_grid(volume: Volume, spacing: float) -> Volume:
     """Cubes along a volume's own axes that cover it. An isotropic volume keeps its grid."""
     steps = spacing / volume.voxel_sizes
     shape = np.maximum(np.rint(volume.shape / steps), 1).astype(int)
-    to_old = np.diag([*steps, 1.0])
-    to_old[:3, 3] = (np.array(volume.shape) - 1 - (shape - 1) * steps) / 2
+    to_old = scaling(steps, (np.array(volume.shape) - 1 - (shape - 1) * steps) / 2)
     return Volume(np.zeros(tuple(shape), np.uint8), volume.voxel_to_world @ to_old)
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reportgen.compare.segments import length, minus, point_at
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.bundle import Bundle
 from reportgen.core.errors import InputError
 from reportgen.core.jit import inline, kernel
+from reportgen.core.vectors import length, minus, point_at
 
 MOST_VOXELS = 2**25
 """In the box round what is compared."""

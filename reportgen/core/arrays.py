@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 FloatArray = NDArray[np.floating[Any]]
@@ -20,6 +20,13 @@ def unit(vectors: FloatArray) -> FloatArray:
 def transform(affine: FloatArray, points: FloatArray) -> FloatArray:
     """``points`` (..., 3) moved by a 4 × 4 ``affine``."""
     return np.asarray(points) @ affine[:3, :3].T + affine[:3, 3]
+
+
+def scaling(steps: ArrayLike, shift: ArrayLike = 0) -> FloatArray:
+    """The 4 × 4 affine that scales each axis and then shifts. Either may be one number for all."""
+    affine = np.diag([*np.broadcast_to(steps, 3), 1.0])
+    affine[:3, 3] = shift
+    return affine
 
 
 def box_corners(low: FloatArray, high: FloatArray) -> FloatArray:

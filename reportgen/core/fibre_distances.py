@@ -23,7 +23,7 @@ _FAR = 1e6
 def end_point_distances(bundle: Bundle, others: Bundle | None = None) -> FloatArray:
     """The summed gaps between end points, in the pairing that makes it least (equations 1 to 3)."""
     ends = bundle.ends().astype(float)[:, None]
-    other = (others or bundle).ends()[None]
+    other = (bundle if others is None else others).ends()[None]
     same_way = np.linalg.norm(ends - other, axis=-1).sum(axis=-1)
     return np.minimum(same_way, np.linalg.norm(ends - other[:, :, ::-1], axis=-1).sum(axis=-1))
 
@@ -33,7 +33,7 @@ def closest_point_distances(bundle: Bundle, others: Bundle | None = None) -> Flo
 
     This is equation 4. Equation 5 prints a maximum where the text means the mean.
     """
-    second = others or bundle
+    second = bundle if others is None else others
     return _all_pairs(bundle.points, bundle.offsets, second.points, second.offsets, others is None)
 
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     PlainSerializer,
@@ -65,5 +66,10 @@ def public_name(path: Path) -> str:
 FilePath = Annotated[
     Path, AfterValidator(beside_file), PlainSerializer(public_name, when_used="json")
 ]
+OneOrMore = BeforeValidator(
+    lambda value: value if value is None or isinstance(value, list | tuple) else [value]
+)
+"""A lone value stands for a list of one."""
+Snr = Annotated[float, Field(ge=1, le=10_000)]
 Coordinate = Annotated[float, Field(ge=-10_000, le=10_000)]
 Position = tuple[Coordinate, Coordinate, Coordinate]

@@ -1,12 +1,21 @@
-"""Axes spread evenly over the half sphere, on a Fibonacci spiral."""
+"""Evenly spread samples: axes on a Fibonacci spiral, and points in a cube."""
 
 from functools import cache
 
 import numpy as np
 
-from reportgen.core.arrays import FloatArray
+from reportgen.core.arrays import FloatArray, IntArray
 
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+
+
+_CUBE_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
+"""The powers of the root of x⁴ = x + 1."""
+
+
+def cube_points(numbers: IntArray, start: FloatArray | float) -> FloatArray:
+    """These points (N, 3) of the R₃ sequence (Roberts 2018), which fills the unit cube."""
+    return (start + numbers[:, None] * _CUBE_STEPS) % 1
 
 
 @cache

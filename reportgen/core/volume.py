@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from reportgen.core.arrays import Array, FloatArray, box_corners, transform
+from reportgen.core.arrays import Array, FloatArray, box_corners, scaling, transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,11 @@ class Volume:
         return np.linalg.norm(self.voxel_to_world[:3, :3], axis=0)
 
     @property
+    def least_voxel_mm(self) -> float:
+        """Without the rounding that a file's header adds."""
+        return round(float(self.voxel_sizes.min()), 4)
+
+    @property
     def voxel_volume(self) -> float:
         return float(abs(np.linalg.det(self.voxel_to_world[:3, :3])))
 
@@ -41,6 +47,10 @@ class Volume:
     def with_data(self, data: Array) -> "Volume":
         """Other values on the same grid."""
         return Volume(data, self.voxel_to_world)
+
+    def regridded(self, data: Array, steps: ArrayLike) -> "Volume":
+        """``data`` in voxels that are ``steps`` of these in size, from the same outer corner."""
+        return Volume(data, self.voxel_to_world @ scaling(steps, (np.asarray(steps) - 1) / 2))
 
     def centres(self) -> FloatArray:
         """The world position (X, Y, Z, 3) of every voxel."""
@@ -80,9 +90,7 @@ class Volume:
         return onto.with_data(data)
 
     def part(self, block: tuple[slice, ...]) -> "Volume":
-        shift = np.eye(4)
-        shift[:3, 3] = [side.start for side in block]
-        return Volume(self.data[block], self.voxel_to_world @ shift)
+        return Volume(self.data[block], self.voxel_to_world @ scaling(1, [s.start for s in block]))
 
     def block_around(self, low: FloatArray, high: FloatArray) -> tuple[slice, ...]:
         """The voxels that a box in the world may touch. There may be none."""
@@ -94,9 +102,8 @@ class Volume:
     def cropped(self, pad: int = 0) -> "Volume":
         """The smallest block that holds every non-zero voxel, with ``pad`` zeros around it."""
         (block,) = ndimage.find_objects((self.data != 0).view(np.uint8))
-        shift = np.eye(4)
-        shift[:3, 3] = [side.start - pad for side in block]
-        return Volume(np.pad(self.data[block], pad), self.voxel_to_world @ shift)
+        corner = [side.start - pad for side in block]
+        return Volume(np.pad(self.data[block], pad), self.voxel_to_world @ scaling(1, corner))
 
 
 def world_grid(low: FloatArray, high: FloatArray, spacing: float) -> Volume:
@@ -106,6 +113,4 @@ def world_grid(low: FloatArray, high: FloatArray, spacing: float) -> Volume:
     """
     first = np.floor(np.asarray(low) / spacing)
     shape = np.maximum(np.ceil(np.asarray(high) / spacing) - first, 1).astype(int)
-    voxel_to_world = np.diag([spacing, spacing, spacing, 1.0])
-    voxel_to_world[:3, 3] = (first + 0.5) * spacing
-    return Volume(np.zeros(tuple(shape), np.uint8), voxel_to_world)
+    return Volume(np.zeros(tuple(shape), np.uint8), scaling(spacing, (first + 0.5) * spacing))

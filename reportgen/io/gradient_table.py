@@ -1,4 +1,4 @@
-"""Gradient tables as they are stored: finding their files and parsing them."""
+"""Gradient tables as they are stored: finding, parsing and writing their files."""
 
 import re
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 
 from reportgen.core.arrays import FloatArray
 from reportgen.core.errors import InputError
+from reportgen.core.scan import Gradients
 from reportgen.io.axes import axis_directions
 from reportgen.io.files import counted, listed, reading, stem
 from reportgen.io.text import read_text
@@ -39,15 +40,26 @@ class GradientTable:
 
 
 def read_fsl_table(bval: Path, bvec: Path, voxel_to_world: FloatArray) -> GradientTable:
-    """FSL's vectors are in voxel axes, with the first negated if those are right-handed."""
     bvals = _read_numbers(bval, bvals=True)
     if min(bvals.shape) > 1:
         raise _wrong_shape(bval.name, bvals, "one row or one column of b-values")
     vectors = _with_columns(_read_numbers(bvec), 3, bvec.name, "3 rows or 3 columns (x, y, z)")
-    to_world = axis_directions(voxel_to_world)
-    if np.linalg.det(to_world) > 0:
-        to_world[:, 0] *= -1
+    to_world = fsl_axes(voxel_to_world)
     return GradientTable(bvals.ravel(), vectors, to_world, "image axes", bval.name, bvec.name)
+
+
+def write_fsl_table(gradients: Gradients, voxel_to_world: FloatArray, stem: Path) -> None:
+    """``stem.bval`` and ``stem.bvec``."""
+    np.savetxt(f"{stem}.bval", gradients.bvals[None], "%g")
+    np.savetxt(f"{stem}.bvec", (gradients.directions @ fsl_axes(voxel_to_world)).T + 0.0, "%.8f")
+
+
+def fsl_axes(voxel_to_world: FloatArray) -> FloatArray:
+    """FSL's vectors are in voxel axes, with the first negated if those are right-handed."""
+    axes = axis_directions(voxel_to_world)
+    if np.linalg.det(axes) > 0:
+        axes[:, 0] *= -1
+    return axes
 
 
 def read_mrtrix_table(path: Path) -> GradientTable:

@@ -49,12 +49,8 @@ def open_anatomy(path: Path) -> StoredImage:
     return open_dicom(path, diffusion=False) if is_folder(path) else open_image(path)
 
 
-def read_image(path: Path) -> tuple[Volume, list[Check]]:
-    """A 3D image, such as a T1, as finite float32 in canonical order."""
-    return image_of(open_anatomy(path))
-
-
 def image_of(image: StoredImage) -> tuple[Volume, list[Check]]:
+    """A 3D image, such as a T1, as finite float32 in canonical order."""
     if image.volumes > 1:
         raise InputError(f"{image.name} has {image.volumes} volumes, but a 3D image is needed.")
     stored = image.read()

@@ -28,10 +28,10 @@ def read_tractogram(path: Path, space: Space | None = None) -> tuple[Bundle, lis
     """Streamlines in world mm. ``space`` is for VTK files, which may not state their own."""
     require_file(path)
     kind = extension(path)
-    if kind not in (*_READERS, ".vtk", ".vtp"):
+    if kind not in TRACTOGRAMS:
         raise InputError(
             f"{path.name} is not in a known tractogram format.",
-            f"The formats are {listed([*_READERS, '.vtk', '.vtp'])}.",
+            f"The formats are {listed(TRACTOGRAMS)}.",
         )
     _require_within_limit(path.stat().st_size, path.name)
     with reading(path, f"a {kind} tractogram"):
@@ -116,6 +116,7 @@ def _read_trx(path: Path) -> tuple[Bundle, list[Check]]:
 
 
 _READERS = {".tck": _read_tck, ".trk": _read_trk, ".trk.gz": _read_trk, ".trx": _read_trx}
+TRACTOGRAMS = (*_READERS, ".vtk", ".vtp")
 
 
 def write_tck(bundle: Bundle, path: Path) -> None:

@@ -7,7 +7,7 @@ An ODF is 15 coefficients c, and its value along the unit vector u (world axes) 
     volumes = odf_shell(scan.gradients)                 # None if no shell will do
     response = odf_response.estimate_response(scan, tensor_fit, volumes)
     model = odf_model(scan.gradients.directions[volumes], response)
-    coefficients = fit_measured(model, attenuations(scan, voxels, volumes))
+    coefficients = fit_odfs(model, attenuations(scan, voxels, volumes))
 """
 
 from dataclasses import dataclass
@@ -125,15 +125,3 @@ def fit_odfs(model: OdfModel, signals: FloatArray) -> FloatArray:
     """The constrained least-squares ODFs (N, 15) of ``signals`` (N, volumes), on all threads."""
     orthonormal, inverse, normals = model.factors
     return project_onto_cone(normals, signals @ orthonormal) @ inverse.T
-
-
-def fit_measured(model: OdfModel, signals: FloatArray) -> FloatArray:
-    """As ``fit_odfs``, but zeros are left out as missing. With too many, the ODF is zero."""
-    present = signals > 0
-    whole = present.all(axis=1)
-    coefficients = np.zeros((len(signals), COEFFICIENTS))
-    coefficients[whole] = fit_odfs(model, signals[whole])
-    for row in np.flatnonzero(~whole):
-        if part := model.of_volumes(present[row]):
-            coefficients[row] = fit_odfs(part, signals[row, present[row]][None])[0]
-    return coefficients

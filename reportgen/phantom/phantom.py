@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from reportgen.core.arrays import FloatArray, box_corners, transform
+from reportgen.core.arrays import FloatArray, box_corners, scaling, transform
 from reportgen.core.bundle import Bundle
 from reportgen.core.region import Mask, Point
 from reportgen.core.scan import Gradients, Scan
@@ -39,14 +39,12 @@ class Acquisition:
 
     def grid(self, low: Point, high: Point) -> Volume:
         """An empty volume that covers a box in the world."""
-        lattice = self.voxel_to_world
-        if lattice is None:
-            lattice = np.diag([*np.broadcast_to(self.voxel_mm, 3), 1.0])
+        lattice = scaling(self.voxel_mm) if self.voxel_to_world is None else self.voxel_to_world
         corners = transform(np.linalg.inv(lattice), box_corners(np.array(low), np.array(high)))
         first, last = np.floor(corners.min(axis=0) + 1e-6), np.ceil(corners.max(axis=0) - 1e-6)
-        shift = np.eye(4)
-        shift[:3, 3] = first
-        return Volume(np.zeros((last - first + 1).astype(int), np.uint8), lattice @ shift)
+        return Volume(
+            np.zeros((last - first + 1).astype(int), np.uint8), lattice @ scaling(1, first)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,6 @@ from scipy import ndimage
 
 from reportgen.core.arrays import FloatArray
 from reportgen.core.scan import Scan
-from reportgen.core.volume import Volume
 
 _PATCH, _STRIDE = 5, 2
 _FLOOR = 1e-3
@@ -21,10 +20,8 @@ def upsampled(scan: Scan, voxel_mm: float | FloatArray) -> Scan:
         places = (np.arange(int(size / step[axis])) + 0.5) * step[axis] - 0.5
         weights = [ndimage.map_coordinates(row, [places], mode="mirror") for row in np.eye(size)]
         data = np.moveaxis(np.tensordot(data, np.array(weights, np.float32), (axis, 0)), -1, axis)
-    finer = np.diag([*step, 1.0])
-    finer[:3, 3] = (step - 1) / 2
     data = np.ascontiguousarray(np.maximum(data, _FLOOR))
-    return Scan(Volume(data, scan.signal.voxel_to_world @ finer), scan.gradients)
+    return Scan(scan.signal.regridded(data, step), scan.gradients)
 
 
 def denoised(scan: Scan) -> Scan:

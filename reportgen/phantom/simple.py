@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from reportgen.core.arrays import scaling
 from reportgen.core.region import Mask
 from reportgen.core.volume import Volume
 from reportgen.phantom.phantom import Acquisition, Phantom, voxel_shares
@@ -84,7 +85,6 @@ def beside_lesion(tubes: dict[str, Tube], gap: float, acquisition: Acquisition) 
 def _ball_ending_at(x: float) -> Mask:
     """A ball of 1 mm voxels on the x axis, whose rightmost faces lie exactly at ``x``."""
     half = LESION_RADIUS_MM + 4
-    voxel_to_world = np.eye(4)
-    voxel_to_world[:3, 3] = np.array([x - LESION_RADIUS_MM, 0, 0]) - half + 0.5
+    voxel_to_world = scaling(1, np.array([x - LESION_RADIUS_MM, 0, 0]) - half + 0.5)
     from_centre = np.linalg.norm(np.indices((2 * half,) * 3) - half + 0.5, axis=0)
     return Mask(Volume(from_centre <= LESION_RADIUS_MM, voxel_to_world))

@@ -17,15 +17,13 @@ from reportgen.core.volume import Volume
 from reportgen.io.comparison_start import read_rigid_transform
 from reportgen.io.files import counted, extension, listed, require_file
 from reportgen.io.images import image_of, is_folder, open_anatomy
-from reportgen.io.tractograms import read_tractogram
+from reportgen.io.tractograms import TRACTOGRAMS, read_tractogram
 from reportgen.pipeline.comparison_scans import CheckedScan, checked_scan, with_role
 from reportgen.pipeline.comparison_settings import ComparedFile, ComparisonSettings
 from reportgen.pipeline.inputs import InputReader
 
 MOST_POINTS = 600
 """Coupling two fibres takes the product of their numbers of points."""
-
-_TRACTOGRAMS = ".tck", ".trk", ".trk.gz", ".trx", ".vtk", ".vtp"
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,12 +89,12 @@ def _are_tractograms(a: Path, b: Path) -> bool:
     for path in (a, b):
         if not is_folder(path):
             require_file(path)
-    first, second = (not is_folder(path) and extension(path) in _TRACTOGRAMS for path in (a, b))
+    first, second = (not is_folder(path) and extension(path) in TRACTOGRAMS for path in (a, b))
     if first != second:
         tractogram, other = (a, b) if first else (b, a)
         raise InputError(
             f"{tractogram.name} is a tractogram but {other.name} is not.",
-            f"Give two diffusion scans, or two tractograms ({listed(_TRACTOGRAMS)}).",
+            f"Give two diffusion scans, or two tractograms ({listed(TRACTOGRAMS)}).",
         )
     return first
 

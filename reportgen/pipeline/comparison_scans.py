@@ -97,4 +97,4 @@ def on_common_grid(
 
 
 def least_voxel_mm(*scans: CheckedScan) -> float:
-    return round(min(float(scan.fit.brain.voxel_sizes.min()) for scan in scans), 4)
+    return min(scan.fit.brain.least_voxel_mm for scan in scans)

@@ -7,7 +7,7 @@ import numpy as np
 
 from reportgen.core.region import Mask
 from reportgen.core.tract import NamedRegion, TractDefinition
-from reportgen.io.gradient_writer import write_fsl_table
+from reportgen.io.gradient_table import write_fsl_table
 from reportgen.io.images import write_nifti
 from reportgen.io.settings_file import validated
 from reportgen.phantom.head import demo_head

@@ -2,9 +2,10 @@
 
 from reportgen.core.checks import Check
 from reportgen.core.scan import Scan
+from reportgen.models.sticks import stick_obstacle
 from reportgen.report.options import Options
 from reportgen.tracking.ensemble import Tracker
-from reportgen.tracking.multifibre import MultifibreTracker, multifibre_obstacle
+from reportgen.tracking.multifibre import MultifibreTracker
 from reportgen.tracking.tensor_field import TensorReplicates
 from reportgen.tracking.trackers import make_tracker
 
@@ -20,7 +21,7 @@ def check_tracker(options: Options) -> list[Check]:
 
 
 def check_models(scan: Scan, options: Options) -> list[Check]:
-    obstacle = multifibre_obstacle(scan.gradients)
+    obstacle = stick_obstacle(scan.gradients)
     if obstacle is None or "multifibre" not in options.tracking.models:
         return []
     message = f"The multi-fibre model cannot be used, since {obstacle.rstrip('.')}."
@@ -37,7 +38,7 @@ def model_trackers(
     trackers: dict[str, Tracker] = {}
     if "tensor" in options.tracking.models:
         trackers["tensor"] = make_tracker(replicates, options.tracking)
-    if "multifibre" in options.tracking.models and not multifibre_obstacle(scan.gradients):
+    if "multifibre" in options.tracking.models and not stick_obstacle(scan.gradients):
         trackers["multifibre"] = MultifibreTracker(
             scan, replicates.fit, options.tracking, options.bootstrap, options.multifibre
         )

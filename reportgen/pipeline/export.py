@@ -11,6 +11,7 @@ from reportgen.core.bundle import Bundle
 from reportgen.core.errors import InputError
 from reportgen.core.region import rasterise
 from reportgen.core.volume import Volume
+from reportgen.io.axes import axis_directions
 from reportgen.io.dicom_export import (
     Outline,
     source_image,
@@ -100,9 +101,8 @@ def _write_labels(findings: Findings, grid: Volume, to_scan: FloatArray, folder:
 
 def _square_and_finer(scan: Volume) -> Volume:
     """The scan's grid at twice its resolution, without the slight shear that DICOM cannot hold."""
-    left, _, right = np.linalg.svd(scan.voxel_to_world[:3, :3] / scan.voxel_sizes)
     affine = np.eye(4)
-    affine[:3, :3] = left @ right * scan.voxel_sizes / 2
+    affine[:3, :3] = axis_directions(scan.voxel_to_world) * scan.voxel_sizes / 2
     affine[:3, 3] = scan.to_world(np.full(3, -0.25))
     return Volume(np.zeros([2 * size for size in scan.shape], np.uint8), affine)
 

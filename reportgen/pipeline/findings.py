@@ -49,7 +49,7 @@ def _scan_facts(study: Study) -> dict[str, Any]:
         "unweighted_volumes": int(np.sum(~scan.gradients.weighted)),
         "shells": {b: len(volumes) for b, volumes in scan.gradients.shells().items()},
         "directions": scan.gradients.distinct_directions(),
-        "snr": quality.noise and quality.noise.snr,
+        "snr": quality.snr,
         "motion_mm": quality.motion and quality.motion.displacement_mm.round(3),
         "motion_corrected": bool(quality.motion) and study.case.scan.motion_correction,
         "dropped_slices": np.asarray(quality.dropout.dropped_slices),

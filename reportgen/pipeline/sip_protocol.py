@@ -1,9 +1,9 @@
 """The gradient directions that the SIP studies simulate: even ones, or the user's own table."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from reportgen.core.arrays import FloatArray
 from reportgen.core.errors import InputError
@@ -16,14 +16,6 @@ from reportgen.models.odf import LEAST_VOLUMES, fixes_an_odf, odf_shell
 from reportgen.phantom.gradients import even_axes
 
 BValue = Annotated[float, Field(ge=100, le=30_000)]
-Snr = Annotated[float, Field(ge=1, le=10_000)]
-
-
-def _as_list(value: Any) -> Any:
-    return value if value is None or isinstance(value, list | tuple) else [value]
-
-
-OneOrMore = BeforeValidator(_as_list)
 
 
 class SipProtocol(Settings):

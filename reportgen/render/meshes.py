@@ -34,12 +34,10 @@ def region_mesh(region: Region) -> Mesh:
     # On a grid twice as fine the surface follows the voxels' faces, and small parts survive.
     block = region.volume.cropped(pad=2)
     times = 2 if block.data.size < 1e6 else 1
-    fine = np.diag([1 / times] * 3 + [1.0])
-    fine[:3, 3] = (1 / times - 1) / 2
     data = np.kron(block.data, np.ones((times,) * 3, np.float32))
     blurred = ndimage.gaussian_filter(data, 0.5 * times)
     blurred = np.maximum(blurred, 0.6 * data)
-    return isosurface(Volume(blurred, block.voxel_to_world @ fine), 0.48, smoothing=0.02)
+    return isosurface(block.regridded(blurred, 1 / times), 0.48, smoothing=0.02)
 
 
 def polylines(bundle: Bundle) -> Mesh:

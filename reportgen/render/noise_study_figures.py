@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from reportgen.compare.noise_trial import NoiseStudy
 from reportgen.compare.visit_map import visit_map
+from reportgen.core.arrays import scaling
 from reportgen.core.bundle import Bundle
 from reportgen.core.volume import Volume
 from reportgen.render import meshes
@@ -78,8 +79,7 @@ def _envelope(bundle: Bundle) -> Solid:
     corner = visits.voxels.min(axis=0) - 2
     visited = np.zeros(visits.voxels.max(axis=0) - corner + 3, np.float32)
     visited[tuple((visits.voxels - corner).T)] = 1
-    to_world = np.diag([_ENVELOPE_VOXEL_MM] * 3 + [1.0])
-    to_world[:3, 3] = (corner + 0.5) * _ENVELOPE_VOXEL_MM
+    to_world = scaling(_ENVELOPE_VOXEL_MM, (corner + 0.5) * _ENVELOPE_VOXEL_MM)
     smooth = Volume(ndimage.gaussian_filter(visited, 0.7), to_world)
     return Solid(meshes.isosurface(smooth, 0.25), _ENVELOPE, 0.6, 0)
 

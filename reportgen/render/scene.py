@@ -88,13 +88,12 @@ class Scene:
 
     @cached_property
     def brain(self) -> Solid:
-        smooth = ndimage.gaussian_filter(self.tissue.data, 1.1 / self.tissue.voxel_sizes)
-        fine = ndimage.zoom(smooth, 2, order=2, grid_mode=True, mode="grid-constant")
-        halves = np.diag([0.5, 0.5, 0.5, 1])
-        halves[:3, 3] = -0.25
-        coarse = self.tissue.voxel_sizes.min() > 1.4
-        volume = Volume(fine, self.tissue.voxel_to_world @ halves) if coarse else None
-        mesh = meshes.isosurface(volume or self.tissue.with_data(smooth), 0.5, smoothing=0.05)
+        tissue = self.tissue
+        smooth = tissue.with_data(ndimage.gaussian_filter(tissue.data, 1.1 / tissue.voxel_sizes))
+        if tissue.voxel_sizes.min() > 1.4:
+            fine = ndimage.zoom(smooth.data, 2, order=2, grid_mode=True, mode="grid-constant")
+            smooth = tissue.regridded(fine, 0.5)
+        mesh = meshes.isosurface(smooth, 0.5, smoothing=0.05)
         return Solid(mesh.extract_largest() if mesh.n_points else mesh, _BRAIN, 0.45, 0.05)
 
     @cached_property

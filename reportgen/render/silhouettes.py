@@ -12,8 +12,9 @@ from scipy import ndimage
 
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.bundle import Bundle
-from reportgen.core.jit import inline, kernel
+from reportgen.core.jit import kernel
 from reportgen.core.threads import ordered_map
+from reportgen.core.vectors import mapped, vector_at
 from reportgen.render.camera import Camera
 from reportgen.render.interval_style import Look
 from reportgen.render.layers import FAR, Layer, in_front
@@ -118,12 +119,6 @@ def lens_cover(shape: tuple[int, int], centre: FloatArray, radius: float) -> Flo
     return np.clip(radius - away, 0, 1).astype(np.float32)
 
 
-@inline
-def _projected(matrix: FloatArray, points: FloatArray, row: int, axis: int) -> float:
-    x, y, z = points[row, 0], points[row, 1], points[row, 2]
-    return matrix[axis, 0] * x + matrix[axis, 1] * y + matrix[axis, 2] * z + matrix[axis, 3]
-
-
 @kernel
 def _draw_lines(
     points: FloatArray, offsets: IntArray, matrix: FloatArray, depth: FloatArray
@@ -133,8 +128,7 @@ def _draw_lines(
         x = y = z = 0.0
         for row in range(offsets[line], offsets[line + 1]):
             x0, y0, z0 = x, y, z
-            x, y = _projected(matrix, points, row, 0), _projected(matrix, points, row, 1)
-            z = _projected(matrix, points, row, 2)
+            x, y, z = mapped(matrix, vector_at(points, row))
             if row == offsets[line]:
                 x0, y0, z0 = x, y, z
             if max(x, x0) < -1 or min(x, x0) > columns or max(y, y0) < -1 or min(y, y0) > rows:

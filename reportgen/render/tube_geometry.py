@@ -11,19 +11,14 @@ import numpy as np
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.bundle import Bundle
 from reportgen.core.jit import inline, kernel
+from reportgen.core.vectors import Vector, combined, cross, inner, minus, put_vector, vector_at
 from reportgen.render.tube_sections import (
     Sections,
     TubeStyle,
-    Vector,
-    combined,
-    cross,
     frame_about,
-    inner,
-    put_vector,
     section_angles,
     superquadric_radius,
     tangents,
-    vector_at,
 )
 
 ROUND_ABOVE = 0.85
@@ -142,17 +137,12 @@ def _best_shift(ring: FloatArray, following: FloatArray, stride: int) -> int:
     sides = len(ring) // 2
     best, least = 0, np.inf
     for shift in range(0, sides, stride):
-        first = _less(vector_at(ring, 0), vector_at(following, shift))
-        second = _less(vector_at(ring, sides // 4), vector_at(following, shift + sides // 4))
+        first = minus(vector_at(ring, 0), vector_at(following, shift))
+        second = minus(vector_at(ring, sides // 4), vector_at(following, shift + sides // 4))
         distance = inner(first, first) + inner(second, second)
         if distance < least:
             best, least = shift, distance
     return best
-
-
-@inline
-def _less(a: Vector, b: Vector) -> Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
 @inline
@@ -180,17 +170,17 @@ def _add_ring(
     before, after = max(i - 1, 0), min(i + 1, count - 1)
     back, forth = sides - shifts[before] if i else 0, shifts[i] if after > i else 0
     ring, centre = rings[i], vector_at(points, start + i)
-    step = _less(vector_at(points, start + after), vector_at(points, start + before))
+    step = minus(vector_at(points, start + after), vector_at(points, start + before))
     # How far a corner's normal leans towards the other face: fully when round, else not at all.
     lean = np.float32(min(roundness / ROUND_ABOVE, 1.0))
     corner = 0
     for j in range(sides):
         here = vector_at(ring, j)
-        drift = _less(vector_at(rings[after], j + forth), vector_at(rings[before], j + back))
+        drift = minus(vector_at(rings[after], j + forth), vector_at(rings[before], j + back))
         along, place = combined(step, one, drift, one), combined(centre, one, here, one)
         ahead, behind = (
-            _less(vector_at(ring, j + 1), here),
-            _less(here, vector_at(ring, j + sides - 1)),
+            minus(vector_at(ring, j + 1), here),
+            minus(here, vector_at(ring, j + sides - 1)),
         )
         put_vector(vertices, first + j, place)
         sources[first + j], originals[first + j] = start + i, first + j

@@ -1,13 +1,14 @@
 """The cross-sections of streamtubes: circles, ellipses and superquadrics (Wiens 2014)."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from reportgen.core.arrays import FloatArray, unit
 from reportgen.core.bundle import Bundle
 from reportgen.core.jit import inline, kernel
+from reportgen.core.vectors import Vector, combined, cross, inner, put_vector, vector_at
 
 Shape = Literal["circle", "ellipse", "superquadric"]
 
@@ -91,34 +92,6 @@ def superquadric_radius(cosine: float, sine: float, roundness: float) -> float:
     if roundness < 1e-4:
         return 1 / larger
     return (1 + (smaller / larger) ** (2 / roundness)) ** (-roundness / 2) / larger
-
-
-Vector = tuple[float, float, float]
-
-
-@inline
-def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inline
-def inner(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inline
-def combined(a: Vector, p: Any, b: Vector, q: Any) -> Vector:
-    return a[0] * p + b[0] * q, a[1] * p + b[1] * q, a[2] * p + b[2] * q
-
-
-@inline
-def vector_at(rows: FloatArray, row: int) -> Vector:
-    return rows[row, 0], rows[row, 1], rows[row, 2]
-
-
-@inline
-def put_vector(rows: FloatArray, row: int, vector: Vector) -> None:
-    rows[row, 0], rows[row, 1], rows[row, 2] = vector
 
 
 @inline

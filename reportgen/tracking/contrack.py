@@ -15,12 +15,11 @@ from reportgen.core.bundle import Bundle
 from reportgen.core.jit import inline, kernel
 from reportgen.core.threads import ordered_map
 from reportgen.core.tract import NamedRegion, TractDefinition
+from reportgen.core.vectors import Vector, mapped
 from reportgen.tracking.contrack_score import BinghamField, score_paths, turn_concentration
 from reportgen.tracking.gates import Gates, build_gates, exclude_bits, regions_at, regions_cleared
 from reportgen.tracking.seeds import seeds_in_region
 from reportgen.tracking.settings import ConTrackSettings
-
-Vector = tuple[float, float, float]
 
 _BATCH = 2000
 _LONGEST_MM = 250
@@ -128,9 +127,8 @@ def draw_bingham(matrix: FloatArray, random: np.random.Generator) -> Vector:
 
 @inline
 def _row_at(sampler: _Sampler, point: FloatArray) -> int:
-    m, flat = sampler.world_to_voxel, 0
-    for axis in range(3):
-        place = m[axis, 0] * point[0] + m[axis, 1] * point[1] + m[axis, 2] * point[2] + m[axis, 3]
+    flat = 0
+    for axis, place in enumerate(mapped(sampler.world_to_voxel, (point[0], point[1], point[2]))):
         if not -0.5 <= place < sampler.rows.shape[axis] - 0.5:
             return 0
         flat = flat * sampler.rows.shape[axis] + int(place + 0.5)

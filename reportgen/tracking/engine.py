@@ -3,6 +3,8 @@
 A tracker supplies a ``heading(field, position, previous)`` that returns unit directions and, for
 each lane, a ``Stop`` reason or 0. ``previous`` is zero at a seed. When a lane's streamline ends,
 the lane takes the next one that is waiting.
+
+numba cannot cache a closure, so each tracker wraps its engine in a kernel of its own file.
 """
 
 from collections.abc import Callable

@@ -17,6 +17,7 @@ from reportgen.core.jit import inline, kernel
 from reportgen.core.lanes3 import scaled, store3
 from reportgen.core.polyline import arc_lengths, evenly_spaced
 from reportgen.core.simd import ROW, WIDTH, columns, load_row, store, where
+from reportgen.core.spiral import cube_points
 from reportgen.tracking.fast_marching_paths import Slope, descents, regions_passed
 from reportgen.tracking.gates import STOP_BIT, Gates, exclude_bits, regions_at
 from reportgen.tracking.grid import PAD, padded
@@ -31,8 +32,6 @@ _FAST_ENOUGH = 0.85
 """A path is kept if its speed is this share of the best that reaches its region."""
 _MOST_PATHS = 300
 _PATHS_IN_A_VOXEL = 8
-_SPREAD = 1.22074408 ** -np.arange(1, 4)
-"""Its multiples fill a cube evenly, modulo 1."""
 
 
 class Front(NamedTuple):
@@ -161,7 +160,7 @@ def _descents(slope: Slope, rows: IntArray, most: int) -> list[FloatArray]:
     """From points spread evenly through these voxels."""
     numbers = np.arange(min(most, _PATHS_IN_A_VOXEL * len(rows)))
     rows = rows[numbers * len(rows) // max(len(numbers), 1)]
-    within = (0.5 + numbers[:, None] * _SPREAD) % 1 - 0.5
+    within = cube_points(numbers, 0.5) - 0.5
     starts = slope.centres[rows] + within @ np.linalg.inv(slope.world_to_voxel[:3, :3]).T
     return descents(slope, rows, starts)
 

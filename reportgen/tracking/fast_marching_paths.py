@@ -10,16 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from reportgen.core.arrays import FloatArray, IntArray
-from reportgen.core.jit import inline, kernel
+from reportgen.core.jit import kernel
 from reportgen.core.simd import WIDTH
+from reportgen.core.vectors import Vector, mapped
 from reportgen.tracking.gates import Gates, regions_at, regions_cleared
 
 _STEP = 0.4
 """As a share of the least voxel size."""
 _PATIENCE = 6
 """How many steps a path may take without finding an earlier voxel."""
-
-Vector = tuple[float, float, float]
 
 
 class Slope(NamedTuple):
@@ -43,20 +42,10 @@ def descents(slope: Slope, rows: IntArray, starts: FloatArray) -> list[FloatArra
     ]
 
 
-@inline
-def _in_voxels(slope: Slope, x: float, y: float, z: float) -> Vector:
-    m = slope.world_to_voxel
-    return (
-        m[0, 0] * x + m[0, 1] * y + m[0, 2] * z + m[0, 3],
-        m[1, 0] * x + m[1, 1] * y + m[1, 2] * z + m[1, 3],
-        m[2, 0] * x + m[2, 1] * y + m[2, 2] * z + m[2, 3],
-    )
-
-
 @kernel
 def _heading(slope: Slope, x: float, y: float, z: float, guide: Vector) -> Vector:
     """One step along the reached voxels' directions, interpolated on the side of ``guide``."""
-    i, j, k = _in_voxels(slope, x, y, z)
+    i, j, k = mapped(slope.world_to_voxel, (x, y, z))
     u, v, w = 1e-6 * guide[0], 1e-6 * guide[1], 1e-6 * guide[2]
     for corner in range(8):
         a, b, c = int(i) + (corner >> 2), int(j) + (corner >> 1 & 1), int(k) + (corner & 1)
@@ -88,7 +77,7 @@ def _descend(slope: Slope, first: int, start: FloatArray, trail: FloatArray) -> 
             step = _heading(slope, x, y, z, step)
             step = _heading(slope, x + step[0] / 2, y + step[1] / 2, z + step[2] / 2, step)
             x, y, z = x + step[0], y + step[1], z + step[2]
-            i, j, k = _in_voxels(slope, x, y, z)
+            i, j, k = mapped(slope.world_to_voxel, (x, y, z))
             other = slope.rows[int(i + 0.5), int(j + 0.5), int(k + 0.5)]
             if other < 0 or slope.times[other] == np.inf:
                 break

@@ -11,11 +11,11 @@ import numpy as np
 from reportgen.core.arrays import FloatArray
 from reportgen.core.jit import inline, kernel
 from reportgen.core.lanes3 import Lanes3, dot, either, moved, normalised
-from reportgen.core.scan import Gradients, Scan
+from reportgen.core.scan import Scan
 from reportgen.core.simd import Lanes, absolute, lanes_of, least, where
 from reportgen.models.bootstrap import BootstrapSettings
 from reportgen.models.stick_settings import MultifibreSettings
-from reportgen.models.sticks import StickFit, fit_sticks, stick_obstacle
+from reportgen.models.sticks import StickFit, fit_sticks
 from reportgen.models.tensor import TensorFit
 from reportgen.tracking.engine import Stepping, Trails, stepping_engine
 from reportgen.tracking.gates import Gates
@@ -46,11 +46,6 @@ class _Field(NamedTuple):
     least_total: np.float32
     least_support: np.float32
     least_cosine: np.float32
-
-
-def multifibre_obstacle(gradients: Gradients) -> str | None:
-    """Why this scan cannot support the model, as the end of a sentence. None if it can."""
-    return stick_obstacle(gradients)
 
 
 def least_fractional_anisotropy(tracking: TrackingSettings) -> float:

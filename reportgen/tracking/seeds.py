@@ -4,11 +4,10 @@ import numpy as np
 
 from reportgen.core.arrays import FloatArray
 from reportgen.core.region import Mask, Region
+from reportgen.core.spiral import cube_points
 from reportgen.core.tract import TractDefinition
 from reportgen.core.volume import Volume, world_grid
 
-# Steps of the R₃ sequence (Roberts 2018): the powers of the root of x⁴ = x + 1.
-_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
 _BATCH = 1 << 14
 _GIVE_UP_AFTER = 1 << 21
 
@@ -25,7 +24,7 @@ def seeds_in_region(region: Region, brain: Volume, count: int, seed: int) -> Flo
     batches: list[FloatArray] = [np.empty((0, 3))]
     found = tried = 0
     while np.all(low < high) and found < count and (found or tried < _GIVE_UP_AFTER):
-        fractions = (shift + np.arange(tried, tried + _BATCH)[:, None] * _STEPS) % 1
+        fractions = cube_points(np.arange(tried, tried + _BATCH), shift)
         points = low + fractions * (high - low)
         points = points[region.contains(points)]
         batches.append(points[brain.nearest(points)])

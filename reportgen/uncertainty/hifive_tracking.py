@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from reportgen.core.arrays import BoolArray, FloatArray, IntArray, unit
 from reportgen.core.bundle import Bundle
 from reportgen.core.jit import inline, kernel
+from reportgen.core.vectors import mapped
 from reportgen.uncertainty.hifive import ORDER, TERMS, affinity, climb, fill_terms
 from reportgen.uncertainty.hifive_field import DescriptorField
 
@@ -92,10 +93,8 @@ def _interpolate(walker: _Walker, place: FloatArray, direction: FloatArray) -> i
 
     A voxel's compartments count in proportion to the chance that ``direction`` belongs to each.
     """
-    m, blend, cover, related = walker.world_to_voxel, walker.blend, 0.0, 0.0
-    x = m[0, 0] * place[0] + m[0, 1] * place[1] + m[0, 2] * place[2] + m[0, 3]
-    y = m[1, 0] * place[0] + m[1, 1] * place[1] + m[1, 2] * place[2] + m[1, 3]
-    z = m[2, 0] * place[0] + m[2, 1] * place[1] + m[2, 2] * place[2] + m[2, 3]
+    blend, cover, related = walker.blend, 0.0, 0.0
+    x, y, z = mapped(walker.world_to_voxel, (place[0], place[1], place[2]))
     fill_terms(direction, walker.powers, walker.terms)
     for t in range(TERMS):
         blend[t] = 0.0

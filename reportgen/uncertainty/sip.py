@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reportgen.core.arrays import FloatArray
+from reportgen.core.arrays import FloatArray, scaling
 from reportgen.core.spiral import spiral_axes
 from reportgen.core.threads import in_chunks
 from reportgen.core.volume import Volume
@@ -71,8 +71,7 @@ def sip_volume(shapes: Shapes, size: int, centre: FloatArray, width_mm: float) -
 
     in_chunks(count, half, max(1, 4_000_000 // len(shapes.members)))
     shares[-half:] = shares[:half][::-1].copy()
-    voxel_to_world = np.diag([*[width_mm / size] * 3, 1.0])
-    voxel_to_world[:3, 3] = centre + steps[0] * width_mm / 2
+    voxel_to_world = scaling(width_mm / size, centre + steps[0] * width_mm / 2)
     return Volume(shares.reshape((size,) * 3), voxel_to_world)
 
 

@@ -13,9 +13,9 @@ from reportgen.core.arrays import FloatArray, IntArray, transform
 from reportgen.core.bundle import Bundle
 from reportgen.core.jit import inline, kernel
 from reportgen.core.region import Box, Mask, Region, Sphere, rasterise
+from reportgen.core.vectors import Vector, mapped, vector_at
 from reportgen.core.volume import Volume, world_grid
-
-Vector = tuple[float, float, float]
+from reportgen.io.axes import axis_directions
 
 _MOST_SKEW_MM = 0.02
 _SKEWED_CELL_MM = 0.2
@@ -77,8 +77,7 @@ def surface_of(region: Region) -> Surface:
         return Surface(np.eye(4), _tree(np.array([region.low + region.high], float)))
     block = _square_grid(region)
     frame_to_world = block.voxel_to_world.copy()
-    left, _, right = np.linalg.svd(frame_to_world[:3, :3] / block.voxel_sizes)
-    frame_to_world[:3, :3] = left @ right
+    frame_to_world[:3, :3] = axis_directions(block.voxel_to_world)
     return Surface(np.linalg.inv(frame_to_world), _tree(_runs(block)))
 
 
@@ -114,16 +113,6 @@ def _tree(boxes: FloatArray) -> FloatArray:
         pairs = levels[0].reshape(-1, 2, 6)
         levels.insert(0, np.hstack([pairs[..., :3].min(axis=1), pairs[..., 3:].max(axis=1)]))
     return np.vstack([np.zeros((1, 6)), *levels])
-
-
-@inline
-def _in_frame(matrix: FloatArray, points: FloatArray, row: int) -> Vector:
-    x, y, z = points[row, 0], points[row, 1], points[row, 2]
-    return (
-        matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] * z + matrix[0, 3],
-        matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2] * z + matrix[1, 3],
-        matrix[2, 0] * x + matrix[2, 1] * y + matrix[2, 2] * z + matrix[2, 3],
-    )
 
 
 @inline
@@ -215,7 +204,7 @@ def _lower_bounds(
         row, end = offsets[line], offsets[line + 1]
         # One look-up serves a stretch of the line, and a longer one far from the nearest so far.
         while row < end:
-            anchor = _at_least(tree, lattice, _in_frame(matrix, points, row), stack)
+            anchor = _at_least(tree, lattice, mapped(matrix, vector_at(points, row)), stack)
             nearest = min(nearest, anchor)
             spare, reach = 0.6 * (anchor - nearest) - 1.0, 0.0
             first = row
@@ -254,8 +243,8 @@ def _to_lines(
             row = starts[line] if turn < first else turn
             if bounds[row] < best:
                 a, b = (
-                    _in_frame(matrix, points, max(row - 1, first)),
-                    _in_frame(matrix, points, row),
+                    mapped(matrix, vector_at(points, max(row - 1, first))),
+                    mapped(matrix, vector_at(points, row)),
                 )
                 squared = _search(tree, a, b, best * best, stack)
                 best = np.sqrt(squared) if squared < best * best else best
@@ -276,6 +265,6 @@ def _to_groups(
     squared = np.full(count, np.inf)
     stack = np.empty(64, np.int64)
     for row in range(len(points)):
-        point = _in_frame(matrix, points, row)
+        point = mapped(matrix, vector_at(points, row))
         squared[groups[row]] = _search(tree, point, point, squared[groups[row]], stack)
     return squared

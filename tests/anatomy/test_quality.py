@@ -10,7 +10,7 @@ from reportgen.anatomy.brain_mask import brain_mask
 from reportgen.anatomy.dropout import check_dropout, measure_dropout
 from reportgen.anatomy.motion import check_motion, measure_motion
 from reportgen.anatomy.motion_correction import resample
-from reportgen.anatomy.noise import check_noise, measure_noise
+from reportgen.anatomy.noise import check_snr, measure_snr
 from reportgen.anatomy.orientation import check_orientation
 from reportgen.anatomy.quality import assess_scan
 from reportgen.core.arrays import transform
@@ -72,7 +72,7 @@ def test_each_flip_and_swap_of_a_real_head_is_caught_in_either_frame(real):
     _, stored, quality = real
     for frame in (stored, WORLD):
         for damage in DAMAGE:
-            check = check_orientation(turned(quality.fit, frame, damage), frame).check
+            check = check_orientation(turned(quality.fit, frame, damage), frame)
             assert advised(check) == damage
 
 
@@ -82,7 +82,7 @@ def test_the_advice_mends_a_file_and_takes_in_the_setting_in_force(real_data, tm
     clean, _ = read_scan(ScanFiles(dwi))
     files = ScanFiles(dwi, bvec=tmp_path / "swapped", gradient_axes="-y,x,z")
     scan, _ = read_scan(files)
-    fix = advised(check_orientation(fit_tensors(scan, brain_mask(scan)), scan.frame).check)
+    fix = advised(check_orientation(fit_tensors(scan, brain_mask(scan)), scan.frame))
     mended, _ = read_scan(replace(files, gradient_axes=fix))
     np.testing.assert_allclose(mended.gradients.directions, clean.gradients.directions)
 
@@ -120,8 +120,8 @@ def test_trusting_a_flipped_table_turns_the_error_into_a_warning(head):
     gradients = head.scan.gradients
     flipped = Scan(head.scan.signal, Gradients(gradients.bvals, gradients.directions * [1, -1, 1]))
     fit = fit_tensors(flipped, head.brain)
-    assert advised(check_orientation(fit, WORLD).check) == "x,-y,z"
-    assert check_orientation(fit, WORLD, trusted=True).check.severity == "warning"
+    assert advised(check_orientation(fit, WORLD)) == "x,-y,z"
+    assert check_orientation(fit, WORLD, trusted=True).severity == "warning"
 
 
 @pytest.fixture(scope="module")
@@ -213,19 +213,12 @@ def test_slices_that_dropped_out_are_found_with_their_loss(head, axis):
 @pytest.mark.parametrize(("snr", "severity"), [(8, "warning"), (20, "ok"), (50, "ok")])
 def test_the_snr_of_a_phantom_is_found(snr, severity):
     phantom = simple.straight_tube(snr=snr, unweighted=4)
-    noise = measure_noise(fit_tensors(phantom.scan, phantom.brain), np.ones(34, bool))
-    assert noise.snr == pytest.approx(snr, rel=0.1)
-    assert check_noise(noise).severity == severity
-
-
-def test_a_noisy_volume_stands_out_by_its_misfit():
-    phantom = simple.straight_tube()
-    phantom.scan.signal.data[..., 7] = phantom.rescanned(10).scan.signal.data[..., 7]
-    misfit = measure_noise(fit_tensors(phantom.scan, phantom.brain), np.ones(31, bool)).misfit
-    assert misfit[7] > 2 and np.nanmax(np.delete(misfit, 7)) < 1.3
+    found = measure_snr(fit_tensors(phantom.scan, phantom.brain))
+    assert found == pytest.approx(snr, rel=0.1)
+    assert check_snr(found).severity == severity
 
 
 def test_six_directions_leave_nothing_to_measure_the_snr_by():
     phantom = simple.straight_tube(directions=6)
     quality = assess_scan(phantom.scan, phantom.brain, WORLD)
-    assert quality.noise is None and quality.checks[-1].severity == "note"
+    assert quality.snr is None and quality.checks[-1].severity == "note"

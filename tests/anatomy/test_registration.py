@@ -15,7 +15,7 @@ from reportgen.core.errors import InputError
 from reportgen.core.region import Sphere
 from reportgen.core.scan import Scan
 from reportgen.core.volume import Volume
-from reportgen.io.images import read_image
+from reportgen.io.images import image_of, open_anatomy
 from reportgen.io.scan import ScanFiles, read_scan
 from reportgen.models.tensor import fit_tensors
 from reportgen.phantom.head import demo_head
@@ -135,7 +135,7 @@ def test_a_starting_transform_finds_a_head_turned_right_round(inputs, points):
 @pytest.fixture(scope="module")
 def with_t1(real_data):
     scan, _ = read_scan(ScanFiles(dwi=real_data / "with-t1" / "dwi.nii.gz"))
-    return read_image(real_data / "with-t1" / "t1.nii.gz")[0], images(scan)
+    return image_of(open_anatomy(real_data / "with-t1" / "t1.nii.gz"))[0], images(scan)
 
 
 def test_a_displaced_real_t1_returns_to_where_the_scanner_put_it(with_t1):

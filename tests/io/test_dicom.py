@@ -5,7 +5,7 @@ import pydicom
 import pytest
 
 from reportgen.core.errors import InputError
-from reportgen.io.images import read_image
+from reportgen.io.images import image_of, open_anatomy
 from reportgen.io.scan import ScanFiles, scan_sources
 from tests.io.support import read
 
@@ -58,7 +58,7 @@ def test_no_check_holds_a_name_a_birth_date_or_a_path(exam):
 
 def test_the_one_3d_series_in_a_folder_is_read_as_an_image(exam):
     b0 = read(exam, series="5")[0].mean_b0()
-    np.testing.assert_array_equal(read_image(exam)[0].data, b0.data)
+    np.testing.assert_array_equal(image_of(open_anatomy(exam))[0].data, b0.data)
 
 
 def test_the_sources_are_the_files_in_the_folder(exam):

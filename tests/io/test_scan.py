@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from reportgen.core.errors import InputError
 from reportgen.core.volume import Volume
 from reportgen.io.axes import FLIPS_AND_SWAPS, canonical
-from reportgen.io.images import read_image, write_nifti
+from reportgen.io.images import image_of, open_anatomy, write_nifti
 from reportgen.io.scan import ScanFiles, scan_sources
 from tests.io.support import (
     AFFINE,
@@ -287,14 +287,15 @@ def test_a_missing_scan_is_named(tmp_path):
 
 def test_a_3d_image_comes_out_in_canonical_order(tmp_path):
     image = restored(FLIPS_AND_SWAPS[29])
-    volume, _ = read_image(save(tmp_path / "t1.nii", image.get_fdata()[..., :1], image.affine))
+    path = save(tmp_path / "t1.nii", image.get_fdata()[..., :1], image.affine)
+    volume, _ = image_of(open_anatomy(path))
     np.testing.assert_array_equal(volume.data, SIGNAL[..., 0])
     np.testing.assert_allclose(volume.voxel_to_world, AFFINE, atol=1e-4)
 
 
 def test_a_series_is_refused_as_a_3d_image(tmp_path):
     with pytest.raises(InputError, match="13 volumes"):
-        read_image(write_scan(tmp_path))
+        image_of(open_anatomy(write_scan(tmp_path)))
 
 
 @pytest.mark.parametrize("data", [SIGNAL[..., 1] > 150, SIGNAL / np.float32(3), np.int64(SIGNAL)])

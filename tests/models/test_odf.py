@@ -15,7 +15,6 @@ from reportgen.io.scan import ScanFiles, read_scan
 from reportgen.models.odf import (
     attenuations,
     basis,
-    fit_measured,
     fit_odfs,
     odf_model,
     odf_shell,
@@ -109,9 +108,9 @@ def test_fits_do_not_depend_on_the_threads():
 
 def test_missing_measurements_are_left_out_until_too_few_remain():
     model, odf = model_of(30, 1000), basis(np.eye(3)).mean(axis=0)
-    signals = np.tile(model.design @ odf, (2, 1))
-    signals[0, ::7] = signals[1, ::2] = 0
-    assert fit_measured(model, signals) == approx(np.array([odf, 0 * odf]))
+    most, half = np.arange(30) % 7 > 0, np.arange(30) % 2 > 0
+    assert fit_odfs(model.of_volumes(most), (model.design @ odf)[None, most])[0] == approx(odf)
+    assert model.of_volumes(half) is None
 
 
 def test_the_shell_is_the_well_sampled_one_nearest_to_b_2500():
@@ -173,5 +172,5 @@ def test_lobes_of_a_tilted_real_scan_follow_mrtrixs_tensors(real_data):
     voxels, volumes = np.ravel_multi_index(indices.T, scan.signal.shape), odf_shell(scan.gradients)
     response = estimate_response(scan, fit_tensors(scan, brain_mask(scan)), volumes)
     model, axes = odf_model(scan.gradients.directions[volumes], response), spiral_axes(4000)
-    values = fit_measured(model, attenuations(scan, voxels, volumes)) @ basis(axes).T
+    values = fit_odfs(model, attenuations(scan, voxels, volumes)) @ basis(axes).T
     assert np.median(degrees_between(axes[values.argmax(axis=1)], rows[:, 4:])) < 5

@@ -12,7 +12,7 @@ from reportgen.core.bundle import Bundle
 from reportgen.core.errors import InputError
 from reportgen.core.volume import Volume
 from reportgen.io.comparison_start import read_rigid_transform
-from reportgen.io.gradient_writer import write_fsl_table
+from reportgen.io.gradient_table import write_fsl_table
 from reportgen.io.images import write_nifti
 from reportgen.io.tractograms import read_tractogram, write_tck, write_trx
 from reportgen.phantom.head import demo_head

@@ -8,7 +8,7 @@ import reportgen
 from reportgen.compare import tensor_images
 from reportgen.core.bundle import Bundle
 from reportgen.core.scan import Scan
-from reportgen.io.gradient_writer import write_fsl_table
+from reportgen.io.gradient_table import write_fsl_table
 from reportgen.io.images import write_nifti
 from reportgen.io.tractograms import write_tck
 from reportgen.phantom.multifibre_crossing import bundle_through_crossing

@@ -7,13 +7,13 @@ from reportgen.core.threads import ordered_map, using_threads
 from reportgen.io.scan import ScanFiles, read_scan
 from reportgen.models.bootstrap import BootstrapSettings
 from reportgen.models.stick_settings import MultifibreSettings
+from reportgen.models.sticks import stick_obstacle
 from reportgen.models.tensor import fit_tensors, fractional_anisotropy
 from reportgen.phantom.simple import crossing_tubes, curved_tube, straight_tube
 from reportgen.tracking.ensemble import plan_ensemble
 from reportgen.tracking.multifibre import (
     MultifibreTracker,
     least_fractional_anisotropy,
-    multifibre_obstacle,
 )
 from reportgen.tracking.outcomes import Stop
 from reportgen.tracking.settings import TrackingSettings
@@ -83,7 +83,7 @@ def test_returning_to_a_replicate_gives_the_same_streamlines(tube):
 @pytest.mark.parametrize(("folder", "qualifies"), [("sagittal", True), ("slab", False)])
 def test_twenty_real_directions_qualify_and_twelve_do_not(real_data, folder, qualifies):
     scan = read_scan(ScanFiles(real_data / folder / "dwi.nii.gz"))[0]
-    assert (multifibre_obstacle(scan.gradients) is None) == qualifies
+    assert (stick_obstacle(scan.gradients) is None) == qualifies
 
 
 @pytest.mark.parametrize(("axial", "radial"), [(1.0, 1.0), (1.1, 0.8), (1.7, 0.2)])

@@ -55,7 +55,7 @@ def _table(name: str, bundles: dict[str, Bundle], study: Study) -> TrackerTable:
     """The reference is the case's own tracker, or else the first that finds the tract."""
     own = study.case.tracking.algorithm
     reference = next((key for key in (own, *bundles) if len(bundles[key])), own)
-    voxel_mm = round(float(study.inputs.brain.voxel_sizes.min()), 4)
+    voxel_mm = study.inputs.brain.least_voxel_mm
     few = _samples(bundles)
     pairs: dict[tuple[str, str], FibrePairs] = {}
     for first, second in combinations(bundles, 2):

@@ -62,7 +62,7 @@ def compute(study: Study) -> tuple[Variations, list[Check]]:
     if tracking.algorithm not in (*TENSOR_FOLLOWERS, "guided"):
         tracking = tracking.model_copy(update={"algorithm": "streamline"})
     other = settings.integrator or ("rk4" if tracking.integrator == "euler" else "euler")
-    snr = settings.added_snr or (quality.noise.snr if quality.noise else _USUAL_SNR)
+    snr = settings.added_snr or quality.snr or _USUAL_SNR
     result = Variations(tracking.algorithm, (tracking.integrator, other), snr)
     if not (ensembles := focused_ensembles(study)):
         return result, []
@@ -128,7 +128,7 @@ def _varied(
         for lesion in lesions_near(name, study)
     }
     parts = {n: near(study.inputs.lesions[n], surfaces[n], mm) for n, mm in reaches.items()}
-    voxel_mm = round(float(study.inputs.brain.voxel_sizes.min()), 4)
+    voxel_mm = study.inputs.brain.least_voxel_mm
     variations = {}
     for key, bundle in bundles.items():
         pairs = pair_fibres(first, bundle, "seed")

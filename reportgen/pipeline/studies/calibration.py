@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from reportgen.core.settings import Settings
+from reportgen.core.settings import OneOrMore, Settings
 from reportgen.models.bootstrap import BootstrapSettings
 from reportgen.pipeline.calibration_trials import Cell, Geometry, Processing, Trials, run_trials
 from reportgen.pipeline.progress import Progress
@@ -23,19 +23,21 @@ LEAST_SCANS = 100
 
 class StudySettings(Settings):
     scans: int = Field(100, ge=2, le=100_000, description="Simulated scans a cell.")
-    snr: tuple[Annotated[float, Field(ge=2, le=1000)], ...] = Field(
+    snr: Annotated[tuple[Annotated[float, Field(ge=2, le=1000)], ...], OneOrMore] = Field(
         (10, 20, 40), min_length=1, description="The SNRs of unweighted white matter."
     )
-    directions: tuple[Annotated[int, Field(ge=10, le=256)], ...] = Field(
+    directions: Annotated[tuple[Annotated[int, Field(ge=10, le=256)], ...], OneOrMore] = Field(
         (12, 30, 64), min_length=1, description="The numbers of directions, at b = 1000."
     )
-    geometries: tuple[Geometry, ...] = Field(
+    geometries: Annotated[tuple[Geometry, ...], OneOrMore] = Field(
         ("straight", "curved", "crossing"), min_length=1, description="The phantoms."
     )
-    processing: tuple[Processing, ...] = Field(
+    processing: Annotated[tuple[Processing, ...], OneOrMore] = Field(
         ("none",), min_length=1, description="What is done to each scan first."
     )
-    models: Models = Field(("tensor", "multifibre"), min_length=1, description="The models.")
+    models: Annotated[Models, OneOrMore] = Field(
+        ("tensor", "multifibre"), min_length=1, description="The models."
+    )
     seeds: int = Field(200, ge=1, le=100_000, description="Seed points.")
     seed_at: float = Field(
         0.2, ge=0.1, le=0.9, description="Where along the bundle they lie. The lesion is at 0.5."

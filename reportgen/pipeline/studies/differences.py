@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 from scipy.spatial.transform import Rotation
 
 from reportgen.compare.added_noise import with_added_noise
@@ -20,7 +20,7 @@ from reportgen.compare.whole_brain import (
 )
 from reportgen.core.arrays import FloatArray
 from reportgen.core.scan import Gradients, Scan
-from reportgen.core.settings import FilePath
+from reportgen.core.settings import FilePath, OneOrMore, Snr
 from reportgen.core.volume import Volume
 from reportgen.models.tensor import fit_tensors
 from reportgen.phantom.head import demo_head
@@ -49,7 +49,7 @@ class StudySettings(WholeBrainTables):
     )
     voxel_mm: float = Field(2.5, ge=1.25, le=5, description="The demo head's voxel size.")
     large_step_mm: float = Field(2, ge=0.1, le=10, description="The step of the integrators' case.")
-    snr: tuple[Annotated[float, Field(ge=1, le=10_000)], ...] = Field(
+    snr: Annotated[tuple[Snr, ...], OneOrMore] = Field(
         (1000, 100, 10),
         min_length=1,
         max_length=4,
@@ -58,11 +58,6 @@ class StudySettings(WholeBrainTables):
     seed: int = Field(0, ge=0, lt=2**31, description="The seed of all noise.")
     max_mm: Saturation = 5
     exact_voxels: ExactVoxels = 1500
-
-    @field_validator("snr", mode="before")
-    @classmethod
-    def _one_value(cls, value: Any) -> Any:
-        return value if isinstance(value, list | tuple) else [value]
 
     @model_validator(mode="after")
     def _has_first_scan(self) -> Self:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from reportgen.compare.noise_trial import MEASURES, NoiseStudy, Trial, TrialRow, mean_metrics
-from reportgen.core.settings import Settings
+from reportgen.core.settings import OneOrMore, Settings, Snr
 from reportgen.io.tractograms import write_tck
 from reportgen.phantom.simple import curved_tube
 from reportgen.pipeline.progress import Progress
@@ -20,13 +20,13 @@ _TRACKING = {"anisotropy": "linear", "min_anisotropy": 0.1, "step_mm": 0.5}
 
 
 class StudySettings(Settings):
-    snr: tuple[Annotated[float, Field(ge=1, le=10_000)], ...] = Field(
+    snr: Annotated[tuple[Snr, ...], OneOrMore] = Field(
         (96, 48, 32, 24, 19, 16),
         min_length=1,
         max_length=20,
         description="Levels of noise, as the SNR of unweighted white matter.",
     )
-    algorithms: tuple[Algorithm, ...] = Field(
+    algorithms: Annotated[tuple[Algorithm, ...], OneOrMore] = Field(
         get_args(Algorithm), min_length=1, description="The trackers."
     )
     repeats: int = Field(5, ge=1, le=1000, description="Scans with fresh noise at each level.")
@@ -40,11 +40,6 @@ class StudySettings(Settings):
         description="As in a case, but by default with steps of 0.5 mm that stop under a linear "
         "anisotropy of 0.1.",
     )
-
-    @field_validator("snr", "algorithms", mode="before")
-    @classmethod
-    def _one_value(cls, value: Any) -> Any:
-        return value if isinstance(value, list | tuple) else [value]
 
     @field_validator("tracking", mode="before")
     @classmethod

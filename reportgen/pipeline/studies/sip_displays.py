@@ -7,16 +7,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from reportgen.core.settings import OneOrMore, Snr
 from reportgen.io.images import write_nifti
 from reportgen.pipeline.progress import Progress
-from reportgen.pipeline.sip_protocol import (
-    BValue,
-    OneOrMore,
-    SipProtocol,
-    Snr,
-    best_shell,
-    own_gradients,
-)
+from reportgen.pipeline.sip_protocol import BValue, SipProtocol, best_shell, own_gradients
 from reportgen.uncertainty.sip import error_bound, principal_components, sip_volume
 from reportgen.uncertainty.sip_crossing import Crossing, Simulated, simulate_crossing
 from reportgen.uncertainty.sip_shapes import Shape

@@ -10,13 +10,12 @@ import numpy as np
 from pydantic import Field
 
 from reportgen.core.arrays import FloatArray
+from reportgen.core.settings import OneOrMore, Snr
 from reportgen.core.threads import ordered_map, using_threads
 from reportgen.pipeline.progress import Progress
 from reportgen.pipeline.sip_protocol import (
     BValue,
-    OneOrMore,
     SipProtocol,
-    Snr,
     best_shell,
     own_gradients,
     own_shells,

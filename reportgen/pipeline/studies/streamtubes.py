@@ -6,13 +6,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from reportgen.core.settings import Settings
+from reportgen.core.settings import OneOrMore, Settings, Snr
 from reportgen.models.bootstrap import BootstrapSettings
 from reportgen.models.odf import LEAST_VOLUMES
 from reportgen.models.sticks import LEAST_B
 from reportgen.phantom.gradients import even_gradients
 from reportgen.pipeline.progress import Progress
-from reportgen.pipeline.sip_protocol import OneOrMore, Snr
 from reportgen.uncertainty.hifive_crossing import SIDE, CrossingStudy, crossing_study
 
 
