@@ -23,8 +23,10 @@ $(BIN)/pip: | system
 
 .venv/product: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q reportgen
 	@touch $@
 
 .venv/tools: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m compileall -q reportgen
 	@touch $@ .venv/product

@@ -9,6 +9,7 @@ from reportgen.anatomy.noise import check_snr, measure_snr
 from reportgen.anatomy.orientation import check_orientation
 from reportgen.core.checks import Check
 from reportgen.core.scan import Scan
+from reportgen.core.threads import side_by_side
 from reportgen.core.volume import Volume
 from reportgen.io.scan import GradientFrame
 from reportgen.models.noise_structure import NoiseStructure, measure_structure
@@ -40,16 +41,23 @@ def assess_scan(
 
     ``frame`` is that of the scan that ``read_scan`` returned.
     """
-    motion = measure_motion(scan, brain)
-    dropout = measure_dropout(scan, brain, motion)
-    if motion_correction and motion:
-        scan = correct_motion(scan, motion)
-    fit = fit_tensors(scan, brain)
-    snr = measure_snr(fit)
-    checks = [
-        check_orientation(fit, frame, trust_gradients),
-        check_motion(motion, motion_correction),
-        check_dropout(dropout),
-        check_snr(snr),
-    ]
-    return ScanQuality(scan, fit, motion, dropout, snr, measure_structure(fit), checks)
+
+    def in_images() -> tuple[Motion | None, Dropout]:
+        motion = measure_motion(scan, brain)
+        return motion, measure_dropout(scan, brain, motion)
+
+    def in_tensors(scan: Scan) -> tuple[TensorFit, Check, float | None, NoiseStructure]:
+        fit = fit_tensors(scan, brain)
+        orientation = check_orientation(fit, frame, trust_gradients)
+        return fit, orientation, measure_snr(fit), measure_structure(fit)
+
+    if motion_correction:
+        motion, dropout = in_images()
+        scan = correct_motion(scan, motion) if motion else scan
+        fitted = in_tensors(scan)
+    else:
+        (motion, dropout), fitted = side_by_side(in_images, lambda: in_tensors(scan))
+    fit, orientation, snr, structure = fitted
+    moved = check_motion(motion, motion_correction)
+    checks = [orientation, moved, check_dropout(dropout), check_snr(snr)]
+    return ScanQuality(scan, fit, motion, dropout, snr, structure, checks)

@@ -4,11 +4,14 @@ import atexit
 import gc
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
 from reportgen.cli import flags, terminal
+from reportgen.core.checks import Check
 from reportgen.core.errors import InputError, ReportgenError
 from reportgen.core.version import __version__
 
@@ -21,6 +24,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Imports make many objects that last, and searching them for cycles would slow the start."""
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()
 
 
 def _print_version(asked: bool) -> None:
@@ -64,9 +76,9 @@ def run(
     site: flags.Site = None,
 ) -> None:
     """Write one patient's report. Flags add to or override the case file."""
+    with _importing():
+        from reportgen import api
     changes = flags.case_changes(locals())
-    from reportgen import api
-
     results = api.run(case, out, settings=changes, **flags.run_options(locals()))
     terminal.finish_patient(results, out)
 
@@ -84,10 +96,10 @@ def demo(
     site: flags.Site = None,
 ) -> None:
     """Make a synthetic patient, and write its full report."""
+    with _importing():
+        from reportgen import api
     changes = flags.case_changes(locals())
     changes.setdefault("demo", {})
-    from reportgen import api
-
     results = api.run(None, out, settings=changes, **flags.run_options(locals()))
     terminal.finish_patient(results, out)
 
@@ -110,9 +122,8 @@ def check(
     as_json: flags.Json = False,
 ) -> None:
     """Run the input checks alone. Exits 2 if one is an error."""
-    from reportgen import api
-    from reportgen.core.checks import Check
-
+    with _importing():
+        from reportgen import api
     try:
         checks = api.check(case, settings=flags.case_changes(locals()), threads=threads)
     except InputError as error:
@@ -138,9 +149,9 @@ def render(
     site: flags.Site = None,
 ) -> None:
     """Make a report again from its stored results, with another look."""
+    with _importing():
+        from reportgen import api
     changes = flags.case_changes(locals())
-    from reportgen import api
-
     results = api.rerender(
         stored, out, looks=looks, settings=changes, **flags.run_options(locals())
     )
@@ -163,10 +174,10 @@ def figures(
     site: flags.Site = None,
 ) -> None:
     """Draw a built-in study or the figures of a set file."""
+    with _importing():
+        from reportgen import api
     settings = {"grad": grad, "bval": bval, "bvec": bvec, "snr": snr or None}
     settings |= flags.assignments(set_)
-    from reportgen import api
-
     options = flags.run_options(locals())
     results = api.figures(
         source, out, baseline=baseline, update=update, settings=settings, **options
@@ -189,10 +200,10 @@ def compare(
     site: flags.Site = None,
 ) -> None:
     """Compare two tractograms, or two scans of one head."""
+    with _importing():
+        from reportgen import api
     settings = {"start": start, "reference": reference, "lesion": lesion, "paper": paper}
     settings |= flags.assignments(set_)
-    from reportgen import api
-
     results = api.compare_pair(a, b, out, settings=settings, **flags.run_options(locals()))
     terminal.finish_comparison(results, out)
 
@@ -220,12 +231,12 @@ def batch(
     site: flags.Site = None,
 ) -> None:
     """Run every case of a cohort. A second run redoes only what is missing or changed."""
+    with _importing():
+        from reportgen import api
     options = flags.run_options(locals())
     options["timeout_minutes"] = timeout_minutes
     options["settings"] = flags.case_changes(locals())
     options |= {"case": case, "lesions": lesions, "jobs": jobs, "scheduler": scheduler}
-    from reportgen import api
-
     labels = flags.listed(",".join(participant_label or ()).replace(" ", ","))
     terminal.finish_cohort(api.batch(source, out, participants=labels, **options), out)
 

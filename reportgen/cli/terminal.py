@@ -13,6 +13,7 @@ from typing import Any
 import typer
 
 from reportgen.core.checks import Check
+from reportgen.report.number_formats import chance
 
 
 def start_logging() -> None:
@@ -114,8 +115,6 @@ def _print_warnings(results: dict[str, Any]) -> None:
 
 
 def _margin_rows(results: dict[str, Any]) -> list[list[str]]:
-    from reportgen.report.document import chance
-
     tracts = results["tracts"]
     if not results["lesions"]:
         rows = [[name, t["status"], str(t["streamlines"])] for name, t in tracts.items()]

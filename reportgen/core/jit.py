@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from reportgen.core.caches import ensure_cache_home
 
@@ -41,6 +42,13 @@ class _ImportAwareCache(FunctionCache):
     numba watches the kernel's own file alone, so after an edit or an upgrade it would go on
     running old code that was inlined from another.
     """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba would first import its whole compiler, which takes most of a second. Compiled code
+        # needs only the runtime that counts references.
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         source = Path(self._py_func.__code__.co_filename)

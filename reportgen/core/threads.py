@@ -2,11 +2,11 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -33,22 +33,34 @@ def using_threads(count: int | None) -> Iterator[None]:
 
 
 def ordered_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """``map`` on a pool of threads. Only a few results wait at a time, so memory stays flat."""
+    """``map`` on a pool of threads. Only a few results wait at a time, so memory stays flat.
+
+    The items share the threads, so work that has a pool of its own stays within the limit.
+    """
     threads = thread_count()
-    if threads == 1:
+    workers = min(threads, len(items)) if isinstance(items, Sized) else threads
+    if workers <= 1:
         yield from map(work, items)
         return
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(
+        workers, initializer=_limit.set, initargs=(threads // workers,)
+    ) as pool:
         waiting: deque[Future[Result]] = deque()
         for item in items:
             waiting.append(pool.submit(work, item))
-            if len(waiting) > 3 * threads:
+            if len(waiting) > 3 * workers:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
 
 
+def side_by_side(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
+    """The results of two pieces of work that do not depend on each other."""
+    both: Any = tuple(ordered_map(lambda work: work(), (first, second)))
+    return both
+
+
 def in_chunks(work: Callable[[slice], object], count: int, size: int) -> None:
     """Call ``work`` on slices that cover ``range(count)``, on a pool of threads."""
-    chunks = (slice(start, min(start + size, count)) for start in range(0, count, size))
+    chunks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
     deque(ordered_map(work, chunks), maxlen=0)

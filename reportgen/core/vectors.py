@@ -25,6 +25,13 @@ def point_at(rows: FloatArray, row: int) -> Vector:
 
 
 @inline
+def packed_at(packed: FloatArray, row: int) -> Vector:
+    """From rows that lie end to end. A loop over these can be vectorised: its stride is known."""
+    at = np.uint64(3 * row)
+    return packed[at], packed[at + np.uint64(1)], packed[at + np.uint64(2)]
+
+
+@inline
 def put_vector(rows: FloatArray, row: int, vector: Vector) -> None:
     rows[row, 0], rows[row, 1], rows[row, 2] = vector
 

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from reportgen.core.scan import Scan
-from reportgen.core.threads import ordered_map, using_threads
+from reportgen.core.threads import ordered_map
 from reportgen.core.tract import TractDefinition
 from reportgen.models.noise_structure import measure_structure
 from reportgen.models.tensor import fit_tensors
@@ -80,9 +80,8 @@ def run_trials(
     ]
 
     def trial(seed: int) -> _Scanned:
-        with using_threads(1):
-            scan = _processed(phantom.rescanned(cell.snr, seed).scan, cell)
-            return measure(scan, options, {"seed": seed})
+        scan = _processed(phantom.rescanned(cell.snr, seed).scan, cell)
+        return measure(scan, options, {"seed": seed})
 
     clean = phantom.scan if cell.processing == "denoised" else _processed(phantom.scan, cell)
     truth, results = measure(clean, options, {"replicates": 2}), []

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from reportgen.core.checks import Check
 from reportgen.core.errors import describe_failure
+from reportgen.core.threads import side_by_side
 from reportgen.io.output_folder import refuse_own_files, staged_output
 from reportgen.pipeline.case import Case
 from reportgen.pipeline.case_file import CaseSource
@@ -115,8 +116,9 @@ def write_patient(
 ) -> Numbers:
     """``results.json`` and the data files are written whatever the formats."""
     with progress.stage("data_files", "Writing bundles and maps"):
-        write_data_files(findings, folder)
-        store_findings(findings, folder)
+        side_by_side(
+            lambda: write_data_files(findings, folder), lambda: store_findings(findings, folder)
+        )
         for name, result in findings.sections.items():
             section(name).save(result, findings, folder)
     provenance = findings.provenance | {"sections": [*findings.sections, *findings.failures]}

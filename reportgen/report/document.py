@@ -3,7 +3,6 @@
 import base64
 from collections.abc import Mapping
 from functools import cache
-from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +21,7 @@ from reportgen.core.errors import InputError
 from reportgen.render.fonts import FAMILY, font_files
 from reportgen.render.picture import Picture
 from reportgen.report import pdf
+from reportgen.report.number_formats import chance, millimetres, number, percentage
 from reportgen.report.site import LOGOS, current_site
 
 _PACKAGE = Path(__file__).parents[1]
@@ -90,31 +90,6 @@ def embedded(picture: Picture, quality: int = 86) -> str:
     if picture.svg:
         return data_address(picture.svg.encode(), "image/svg+xml")
     return data_address(picture.jpeg(quality), "image/jpeg")
-
-
-def millimetres(value: float | None) -> str:
-    return "–" if value is None else f"{value:.1f}"
-
-
-def chance(share: float | None, replicates: int = 100) -> str:
-    """A share of replicates. It never reads 0% or 100%, which no finite number of them can show."""
-    if share is None:
-        return "–"
-    least = ceil(100 / max(replicates, 1))
-    percent = 100 * share
-    return (
-        f"<{least}%" if percent < 1 else f">{100 - least}%" if percent > 99 else f"{percent:.0f}%"
-    )
-
-
-def percentage(share: float | None) -> str:
-    if share is None:
-        return "–"
-    return f"{share:.1%}" if 0 < share < 0.095 or 0.995 <= share < 1 else f"{share:.0%}"
-
-
-def number(value: float | None, style: str = "g") -> str:
-    return "–" if value is None else format(value, style).replace("-", "−")
 
 
 @cache

@@ -40,10 +40,16 @@ def filter_table(name: str) -> FloatArray | None:
 def tensors_at(field: TensorField, table: FloatArray | None, position: Lanes3) -> tuple[Lanes, ...]:
     """numba compiles only the branch that ``table`` takes."""
     locate(field.grid, position)
-    for lane in range(WIDTH):
-        if table is None:
+    if table is None:
+        # Building is rare and bulky. Kept out of the second loop, it leaves that its registers.
+        for lane in range(WIDTH):
+            field.cells[lane] = cell = cell_of(field.grid, lane)
+            if field.cell_stamps[np.uint64(cell)] != field.stamp:
+                _build_cell(field, cell)
+        for lane in range(WIDTH):
             store(field.samples, lane * ROW, _trilinear(field, lane))
-        else:
+    else:
+        for lane in range(WIDTH):
             store(field.samples, lane * ROW, _filtered(field, table, lane))
     return columns(field.samples)
 
@@ -56,12 +62,15 @@ def _along_z(field: TensorField, cell: int, corner: int, fraction: float) -> Row
 
 
 @inline
+def _build_cell(field: TensorField, cell: int) -> None:
+    field.cell_stamps[np.uint64(cell)] = field.stamp
+    for corner in range(8):
+        build_voxel(field, corner_of(field.grid, cell, corner))
+
+
+@inline
 def _trilinear(field: TensorField, lane: int) -> Row:
-    cell, places = cell_of(field.grid, lane), field.grid.places
-    if field.cell_stamps[np.uint64(cell)] != field.stamp:
-        field.cell_stamps[np.uint64(cell)] = field.stamp
-        for corner in range(8):
-            build_voxel(field, corner_of(field.grid, cell, corner))
+    cell, places = field.cells[lane], field.grid.places
     x, y, z = places[0, lane], places[1, lane], places[2, lane]
     near, far = _along_z(field, cell, 0, z), _along_z(field, cell, 4, z)
     near += (_along_z(field, cell, 2, z) - near) * y

@@ -44,7 +44,9 @@ class TensorField(NamedTuple):
     """(slots, GROUP, ROW)."""
     pooled: IntArray
     """The voxel of each slot. The last entry is the number of slots in use."""
+    cells: IntArray
     samples: FloatArray
+    """Working memory: each lane's cell, and its ``Row``."""
 
 
 class TensorReplicates:
@@ -98,6 +100,7 @@ class TensorReplicates:
             cell_stamps,
             np.empty((slots, GROUP, ROW), np.float32),
             np.zeros(slots + 1, np.int64),
+            np.empty(WIDTH, np.int64),
             np.empty((WIDTH, ROW), np.float32),
         )
 

@@ -8,6 +8,7 @@ from reportgen.core.arrays import FloatArray, IntArray, unit
 from reportgen.core.bundle import Bundle
 from reportgen.core.jit import kernel
 from reportgen.core.polyline import arc_lengths, evenly_spaced
+from reportgen.core.threads import ordered_map
 from reportgen.uncertainty.confidence import central_fibre
 from reportgen.uncertainty.surface import Surface
 
@@ -73,12 +74,12 @@ def find_approach(
 
 
 def _profile(replicates: list[Bundle], course: FloatArray, surface: Surface) -> FloatArray:
-    nearest = np.array(
-        [
-            surface.to_groups(b.points, nearest_stations(b.points, course), len(course))
-            for b in replicates
-        ]
-    )
+    def along(bundle: Bundle) -> FloatArray:
+        return surface.to_groups(
+            bundle.points, nearest_stations(bundle.points, course), len(course)
+        )
+
+    nearest = np.array(list(ordered_map(along, replicates)))
     profile = np.full((3, len(course)), np.nan)
     for station, distances in enumerate(nearest.T):
         reached = distances[np.isfinite(distances)]

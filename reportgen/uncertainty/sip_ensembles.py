@@ -9,7 +9,7 @@ import numpy as np
 
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.scan import Gradients, Scan
-from reportgen.core.threads import ordered_map, using_threads
+from reportgen.core.threads import ordered_map
 from reportgen.core.volume import Volume
 from reportgen.models.bootstrap import (
     BootstrapSettings,
@@ -140,10 +140,8 @@ def tensors_of(signals: FloatArray, gradients: Gradients) -> FloatArray:
 def in_each_voxel(work: Callable[[int], Value], voxels: Iterable[int]) -> list[Value]:
     """``work`` on every voxel, with the threads shared between voxels and not within them."""
 
-    def some(chunk: list[int]) -> list[Value]:
-        with using_threads(1):
-            return [work(voxel) for voxel in chunk]
-
     every = [int(voxel) for voxel in voxels]
     chunks = (every[start : start + _CHUNK] for start in range(0, len(every), _CHUNK))
-    return [value for values in ordered_map(some, chunks) for value in values]
+    return [
+        value for values in ordered_map(lambda c: list(map(work, c)), chunks) for value in values
+    ]

@@ -6,6 +6,7 @@ runs of voxels, and a sphere is one box of no size. A tree of bounding boxes kee
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from reportgen.core.arrays import FloatArray, IntArray, transform
 from reportgen.core.bundle import Bundle
 from reportgen.core.jit import inline, kernel
 from reportgen.core.region import Box, Mask, Region, Sphere, rasterise
-from reportgen.core.vectors import Vector, mapped, vector_at
+from reportgen.core.vectors import Vector, length, mapped, minus, packed_at, vector_at
 from reportgen.core.volume import Volume, world_grid
 from reportgen.io.axes import axis_directions
 
 _MOST_SKEW_MM = 0.02
 _SKEWED_CELL_MM = 0.2
+_ROUNDING_MM = 0.01
 _CELL_MM, _CELLS = 2.0, 160
 
 
@@ -44,10 +46,14 @@ class Surface:
         With ``lowest``, only that many of the smallest are sure to be exact, and the rest may be
         too small but no smaller than those. That is many times quicker.
         """
-        geometry = bundle.points, bundle.offsets, self.world_to_frame, self.tree
-        bounds, floors, starts = _lower_bounds(*geometry, self._lattice)
-        order, kept = np.argsort(floors, kind="stable"), min(lowest or len(bundle), len(bundle))
-        distances = _to_lines(*geometry, bounds, floors, starts, order, kept)
+        points, offsets, matrix = bundle.points, bundle.offsets, self.world_to_frame
+        rough = (each.astype(np.float32) for each in (matrix, self.tree))
+        bounds = _lower_bounds(points.ravel(), offsets, *rough)
+        order = np.argsort(bounds.floors, kind="stable")
+        kept = min(lowest or len(bundle), len(bundle))
+        distances = _to_lines(
+            points, offsets, matrix, self.tree, self._lattice, bounds, order, kept
+        )
         return np.maximum(distances - self.radius, 0)
 
     def to_points(self, points: FloatArray) -> FloatArray:
@@ -192,32 +198,42 @@ def _at_least(tree: FloatArray, lattice: FloatArray, point: Vector, stack: IntAr
     return lattice.flat[np.uint64(cell)] - 1.001 - np.sqrt(away)
 
 
+class _Bounds(NamedTuple):
+    """No part of a bundle is nearer to the lesion than to the box round it."""
+
+    steps: FloatArray
+    segments: FloatArray
+    """The length, and the bound, of the segment that ends at each point."""
+    floors: FloatArray
+    starts: IntArray
+    """The least bound of each line, and the row that has it."""
+
+
 @kernel
 def _lower_bounds(
-    points: FloatArray, offsets: IntArray, matrix: FloatArray, tree: FloatArray, lattice: FloatArray
-) -> tuple[FloatArray, FloatArray, IntArray]:
-    """For the segment that ends at each point; the least of each line; and where that is."""
-    bounds, floors = np.empty(len(points), np.float32), np.full(len(offsets) - 1, np.inf)
-    starts, stack = offsets[:-1].copy(), np.empty(64, np.int64)
-    nearest = np.inf
+    packed: FloatArray, offsets: IntArray, matrix: FloatArray, tree: FloatArray
+) -> _Bounds:
+    count, zero = len(packed) // 3, np.float32(0)
+    steps, segments = np.zeros(count + 1, np.float32), np.empty(count, np.float32)
+    # The loops over all points have no branch, so they compile to vector instructions.
+    for row in range(count - 1):
+        steps[row + 1] = length(minus(packed_at(packed, row + 1), packed_at(packed, row)))
+    for first in offsets:
+        steps[first] = 0
+    low, high = vector_at(tree, 1), (tree[1, 3], tree[1, 4], tree[1, 5])
+    for row in range(count):
+        point = mapped(matrix, packed_at(packed, row))
+        (a, b, c), (x, y, z) = minus(low, point), minus(point, high)
+        gap = length((max(a, x, zero), max(b, y, zero), max(c, z, zero)))
+        segments[row] = gap - steps[row] - np.float32(_ROUNDING_MM)
+    floors, starts = np.full(len(offsets) - 1, np.inf), offsets[:-1].copy()
     for line in range(len(floors)):
-        row, end = offsets[line], offsets[line + 1]
-        # One look-up serves a stretch of the line, and a longer one far from the nearest so far.
-        while row < end:
-            anchor = _at_least(tree, lattice, mapped(matrix, vector_at(points, row)), stack)
-            nearest = min(nearest, anchor)
-            spare, reach = 0.6 * (anchor - nearest) - 1.0, 0.0
-            first = row
-            while row < end and (row == first or reach <= spare):
-                before, squared = max(row - 1, offsets[line]), np.float32(0)
-                for axis in range(3):
-                    squared += (points[np.uint64(row), axis] - points[np.uint64(before), axis]) ** 2
-                reach += np.sqrt(squared)
-                bounds[np.uint64(row)] = anchor - reach
-                if anchor - reach < floors[line]:
-                    floors[line], starts[line] = anchor - reach, row
-                row += 1
-    return bounds, floors, starts
+        least, at = np.float32(np.inf), offsets[line]
+        for row in range(offsets[line], offsets[line + 1]):
+            if segments[np.uint64(row)] < least:
+                least, at = segments[np.uint64(row)], row
+        floors[line], starts[line] = least, at
+    return _Bounds(steps, segments, floors, starts)
 
 
 @kernel
@@ -226,28 +242,30 @@ def _to_lines(
     offsets: IntArray,
     matrix: FloatArray,
     tree: FloatArray,
-    bounds: FloatArray,
-    floors: FloatArray,
-    starts: IntArray,
+    lattice: FloatArray,
+    bounds: _Bounds,
     order: IntArray,
     kept: int,
 ) -> FloatArray:
     """The likeliest lines come first, so that the bounds soon rule out the rest."""
-    distances, stack = floors.copy(), np.empty(64, np.int64)
+    distances, stack = bounds.floors.copy(), np.empty(64, np.int64)
     smallest = np.full(kept if kept < len(order) else 1, np.inf)
     for line in order:
         best, first = smallest[-1], offsets[line]
-        if floors[line] >= best:
+        if bounds.floors[line] >= best:
             break
+        clear = -np.inf
         for turn in range(first - 1, offsets[line + 1]):
-            row = starts[line] if turn < first else turn
-            if bounds[row] < best:
-                a, b = (
-                    mapped(matrix, vector_at(points, max(row - 1, first))),
-                    mapped(matrix, vector_at(points, row)),
-                )
-                squared = _search(tree, a, b, best * best, stack)
-                best = np.sqrt(squared) if squared < best * best else best
+            row = bounds.starts[line] if turn < first else turn
+            # One look-up in the lattice serves for as long as the line cannot have come near.
+            clear = clear - bounds.steps[row] if turn > first else -np.inf
+            if max(clear, bounds.segments[row]) < best:
+                end = mapped(matrix, vector_at(points, row))
+                clear = _at_least(tree, lattice, end, stack)
+                if clear - bounds.steps[row] < best:
+                    start = mapped(matrix, vector_at(points, max(row - 1, first)))
+                    squared = _search(tree, start, end, best * best, stack)
+                    best = np.sqrt(squared) if squared < best * best else best
         distances[line] = best
         if kept < len(order) and best < smallest[-1]:
             place = kept - 1

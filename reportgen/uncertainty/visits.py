@@ -2,52 +2,51 @@
 
 import numpy as np
 
-from reportgen.core.arrays import FloatArray, IntArray
+from reportgen.core.arrays import BoolArray, FloatArray, IntArray, scaling
 from reportgen.core.bundle import Bundle
 from reportgen.core.jit import inline, kernel
+from reportgen.core.vectors import Vector, between, mapped, minus, packed_at
 from reportgen.core.volume import Volume
 
-Vector = tuple[float, float, float]
+Shape = tuple[int, int, int]
 
 _PROBES_A_VOXEL = 2
 
 
 def visited_voxels(bundle: Bundle, grid: Volume) -> IntArray:
     """The flat index of each voxel that the bundle visits, once, probing every half voxel."""
-    return _visited(bundle.points, bundle.offsets, grid.world_to_voxel, grid.shape)
+    from_corner = scaling(1, 0.5) @ grid.world_to_voxel
+    return np.flatnonzero(_visited(bundle.points.ravel(), bundle.offsets, from_corner, grid.shape))
 
 
 @inline
-def _from_corner(matrix: FloatArray, points: FloatArray, row: int) -> Vector:
-    """Voxel coordinates in which voxel i reaches from i to i + 1."""
-    x, y, z = points[row, 0], points[row, 1], points[row, 2]
-    return (
-        matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] * z + (matrix[0, 3] + 0.5),
-        matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2] * z + (matrix[1, 3] + 0.5),
-        matrix[2, 0] * x + matrix[2, 1] * y + matrix[2, 2] * z + (matrix[2, 3] + 0.5),
-    )
+def _voxel(place: Vector, shape: Shape) -> np.int32:
+    """Voxel i reaches from i to i + 1. Everything outside is one more voxel, after the last."""
+    (x, y, z), (nx, ny, nz) = place, shape
+    inside = (x >= 0) & (x < nx) & (y >= 0) & (y < ny) & (z >= 0) & (z < nz)
+    flat = (np.floor(x) * ny + np.floor(y)) * nz + np.floor(z)
+    return np.int32(flat if inside else float(nx * ny * nz))
 
 
 @kernel
-def _visited(
-    points: FloatArray, offsets: IntArray, matrix: FloatArray, shape: tuple[int, int, int]
-) -> IntArray:
-    nx, ny, nz = shape
-    seen = np.zeros(nx * ny * nz, np.uint8)
-    voxels, found = np.empty(len(seen) + 1, np.int32), 0
-    for line in range(len(offsets) - 1):
-        a = _from_corner(matrix, points, offsets[line])
-        for row in range(offsets[line], offsets[line + 1]):
-            b = _from_corner(matrix, points, row)
-            dx, dy, dz = a[0] - b[0], a[1] - b[1], a[2] - b[2]
-            probes = 1 + int(max(abs(dx), abs(dy), abs(dz)) * (_PROBES_A_VOXEL - 1e-3))
-            for probe in range(probes):
-                t = probe / probes if probe else 0.0
-                x, y, z = b[0] + t * dx, b[1] + t * dy, b[2] + t * dz
-                if 0 <= x < nx and 0 <= y < ny and 0 <= z < nz:
-                    voxel = np.uint64((int(x) * ny + int(y)) * nz + int(z))
-                    voxels[np.uint64(found)] = voxel
-                    found += 1 - seen[voxel]
-                    seen[voxel] = 1
-            a = b
-    return voxels[:found].copy()
+def _visited(packed: FloatArray, offsets: IntArray, matrix: FloatArray, shape: Shape) -> BoolArray:
+    count = len(packed) // 3
+    seen = np.zeros(shape[0] * shape[1] * shape[2] + 1, np.bool_)
+    voxels, between_probes = np.empty(count, np.int32), np.empty(count, np.int32)
+    # These two loops have no branch, so they compile to vector instructions.
+    for row in range(count):
+        voxels[row] = _voxel(mapped(matrix, packed_at(packed, row)), shape)
+    for row in range(count - 1):
+        dx, dy, dz = minus(
+            mapped(matrix, packed_at(packed, row)), mapped(matrix, packed_at(packed, row + 1))
+        )
+        between_probes[row] = np.int32(max(abs(dx), abs(dy), abs(dz)) * (_PROBES_A_VOXEL - 1e-3))
+    for end in offsets[1:]:
+        between_probes[end - 1 : end] = 0
+    for row in range(count):
+        seen[np.uint32(voxels[row])] = True
+        parts = between_probes[row] + 1
+        for probe in range(1, parts):
+            place = between(packed_at(packed, row), packed_at(packed, row + 1), probe / parts)
+            seen[_voxel(mapped(matrix, place), shape)] = True
+    return seen[:-1]

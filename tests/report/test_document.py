@@ -10,7 +10,7 @@ import reportgen
 from reportgen.core.errors import DrawingError
 from reportgen.pipeline.sections import intervals
 from reportgen.report import pdf
-from reportgen.report.document import chance
+from reportgen.report.number_formats import chance
 from tests.cases import numbers
 
 

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from reportgen.core.arrays import FloatArray
 from reportgen.core.settings import OneOrMore, Snr
-from reportgen.core.threads import ordered_map, using_threads
+from reportgen.core.threads import ordered_map
 from reportgen.pipeline.progress import Progress
 from reportgen.pipeline.sip_protocol import (
     BValue,
@@ -53,8 +53,7 @@ def compute(settings: StudySettings, progress: Progress) -> Sweep:
     crossings = [Crossing(*cell) for cell in product(*(sorted(set(map(float, a))) for a in axes))]
 
     def simulated(crossing: Crossing) -> Simulated:
-        with using_threads(1):
-            return simulate_crossing(crossing, shells[crossing.b], settings.members, settings.seed)
+        return simulate_crossing(crossing, shells[crossing.b], settings.members, settings.seed)
 
     cells = []
     with progress.stage("ensembles", "Fitting the ensembles", len(crossings)) as advance:
