@@ -122,7 +122,7 @@ def _margin_rows(results: dict[str, Any]) -> list[list[str]]:
     rows = []
     for lesion in results["lesions"]:
         margins = {name: tract["margins"][lesion] for name, tract in tracts.items()}
-        for name, margin in sorted(margins.items(), key=lambda item: _order(item[1]["median_mm"])):
+        for name, margin in sorted(margins.items(), key=lambda item: _order(item[1])):
             chances = [margin["p_contact"], *margin["p_within_mm"].values()]
             interval = margin["interval_mm"]
             rows.append([
@@ -134,8 +134,9 @@ def _margin_rows(results: dict[str, Any]) -> list[list[str]]:
     return [["tract", "lesion", "status", "margin mm", "95% interval", "contact", *within], *rows]
 
 
-def _order(distance: float | None) -> float:
-    return float("inf") if distance is None else distance
+def _order(margin: dict[str, Any]) -> tuple[float, float]:
+    distance = margin["median_mm"]
+    return float("inf") if distance is None else distance, -(margin["p_contact"] or 0)
 
 
 def _shown(value: float | None, style: str) -> str:

@@ -128,5 +128,5 @@ def _scanned(
         margins[model] = measure_ensemble(ensemble, bootstrap.replicates, yardstick).margins.get("")
     if len(margins) > 1:  # page one leads with the nearer
         found = filter(None, margins.values())
-        margins["leading"] = min(found, key=lambda margin: margin.median_mm, default=None)
+        margins["leading"] = min(found, key=lambda margin: margin.rank, default=None)
     return _Scanned(margins, structure.looks_denoised)

@@ -13,13 +13,16 @@ from reportgen.pipeline.provenance import digests, software
 from reportgen.pipeline.study import Study
 from reportgen.report.findings import Findings, Images
 
+_NAMES_OF_ANY_SCAN = "dwi", "dti", "data", "diffusion"
 _FLUID_OVER_TISSUE = 1.75
 """Where mean diffusivity is this many times the brain's median, a voxel is drawn half fluid."""
 
 
 def findings_of(study: Study, checks: list[Check]) -> Findings:
     case = study.case
-    name = "Unnamed subject" if case.scan.dwi.is_dir() else stem(case.scan.dwi)
+    name = stem(case.scan.dwi)
+    if case.scan.dwi.is_dir() or name.lower() in _NAMES_OF_ANY_SCAN:
+        name = "Unnamed subject"
     subject = {"id": case.subject.id or name, "note": case.subject.note}
     return Findings(
         subject=subject | {"synthetic": case.demo is not None},

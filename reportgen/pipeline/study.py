@@ -139,7 +139,7 @@ def _foci(tracts: dict[str, TractFindings], yardstick: Yardstick, near_mm: float
     foci = []
     for lesion, surface in yardstick.lesions.items():
         margins = {n: m for n, tract in tracts.items() if (m := tract.margin(lesion))}
-        nearest_first = sorted(margins, key=lambda name: margins[name].median_mm)
+        nearest_first = sorted(margins, key=lambda name: margins[name].rank)
         near = [name for name in nearest_first if tracts[name].nearest_reach_mm(lesion) <= near_mm]
         for name in near or nearest_first[:1]:
             model = tracts[name].leading_model(lesion) or ""

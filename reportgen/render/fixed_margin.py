@@ -19,7 +19,7 @@ from reportgen.render.views import lateral_side
 from reportgen.uncertainty.fixed_margin import FixedMargin
 
 _MARGIN, _MARGIN_EDGE = "#f7edc8", "#b09a4a"
-_HEIGHT_MM = 54.0
+_HEIGHT_MM = 50.0
 
 
 def fixed_margin_figure(

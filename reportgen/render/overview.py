@@ -16,6 +16,7 @@ from reportgen.render.views import lateral_side, view_title
 _LAYOUTS: dict[float, tuple[Box, ...]] = {
     3.5: ((27, 0, 120, 88), (0, 93, 86, 52), (88, 93, 86, 52)),
     11: ((0, 0, 113, 93), (117, 0, 57, 43), (117, 48, 57, 45)),
+    15: ((0, 0, 113, 79), (117, 0, 57, 36), (117, 41, 57, 38)),
     99_999: ((0, 0, 68, 56), (70, 0, 54, 56), (126, 0, 48, 56)),
 }
 """The three panels, by the most rows of table and warnings that they leave room for."""

@@ -30,6 +30,9 @@ class Picture:
     def png(self) -> bytes:
         return _encoded(self.image, "PNG", dpi=(self.dpi, self.dpi), compress_level=3)
 
+    def webp(self) -> bytes:
+        return _encoded(self.image, "WEBP", quality=82, method=2)
+
     def jpeg(self, quality: int = 86) -> bytes:
         return _encoded(self.image, "JPEG", quality=quality, subsampling=0)
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Rectangle
 
 from reportgen.core.arrays import FloatArray
@@ -36,11 +35,13 @@ from reportgen.render.stage import Solid, draw
 from reportgen.render.tube_geometry import build_tubes
 from reportgen.render.tube_mesh import tube_mesh
 from reportgen.render.tube_sections import Sections, TubeStyle, red_to_white, sections_across
+from reportgen.render.views import view_title
 from reportgen.uncertainty.hifive import planar_scatter_uncertainties
 from reportgen.uncertainty.hifive_tracking import ModeTracks
 from reportgen.uncertainty.tube_findings import KEY_SPREADS_DEG, NEAR_MM
 
-WHOLE_MM, CLOSE_UP_MM = (66.0, 76.0), (106.0, 76.0)
+_LARGE_MM, _SMALL_MM = (66.0, 106.0, 72.0), (42.0, 58.0, 48.0)
+"""The widths of the whole view and of the close-up, and their height."""
 _KEY_MM = 72.0, 21.0
 _FLATTEST = 0.37
 """The ratio of the uncertainties when directions scatter in one plane alone."""
@@ -93,6 +94,7 @@ class ShownTubes:
     centre: FloatArray
     side: str | FloatArray
     smoothing_mm: float
+    close_up_mm: float
 
     @cached_property
     def solid(self) -> Solid:
@@ -104,44 +106,66 @@ class ShownTubes:
         return setting.with_solids(outlined(draw([self.solid], camera), camera)).picture()
 
 
-def tubes_figure(
-    name: str, tubes: ShownTubes, scene: Scene, title: str, close_up_mm: float
-) -> Picture:
+@dataclass(frozen=True, eq=False)
+class TubeProfile:
+    """``levels`` as in ``TractTubes``. ``station`` is the marked point's place on the course."""
+
+    levels: FloatArray
+    course: FloatArray
+    station: int
+    limit: float
+
+
+def tubes_figure(name: str, tubes: ShownTubes, scene: Scene) -> Picture:
     """The whole tract, and beside it the framed part close up."""
-    near = looking(tubes.side, tubes.centre, close_up_mm, pixels(CLOSE_UP_MM))
-    frame = near.plane()[:: near.shape[0] - 1, :: near.shape[1] - 1].reshape(4, 3)
-    points = np.vstack([tubes.tracks.bundle.points, frame])
-    whole = framing(tubes.side, points, pixels(WHOLE_MM), 0.06).through(tubes.centre)
-    ring = stroke(f"Within {NEAR_MM:g} mm of the marked point", INK, 0.6, **_DASHED)
-    keys = [*tubes.look.keys(), *anatomy_keys(scene), ring]
-    with new_sheet(TITLE_MM + WHOLE_MM[1] + legend_height(keys)) as sheet:
-        axes = sheet.panel(0, TITLE_MM, tubes.picture(scene, whole), whole, title)
-        (left, top, _), (right, bottom, _) = whole.project(frame[[0, 3]])
-        line: dict[str, Any] = {"fill": False, "color": INK, "linewidth": 0.6}
-        line["path_effects"] = halo("white")
-        axes.add_patch(Rectangle((left, top), right - left, bottom - top, **line))
-        picture = tubes.picture(scene, near)
-        axes = sheet.panel(WHOLE_MM[0] + GUTTER_MM, TITLE_MM, picture, near, "Close-up")
-        x, y, _ = near.project(tubes.centre)
-        axes.add_patch(Circle((x, y), NEAR_MM / near.mm_per_pixel, **line, **_DASHED))
+    keys = _view_keys(tubes, scene)
+    with new_sheet(TITLE_MM + _LARGE_MM[2] + legend_height(keys)) as sheet:
+        _views(sheet, tubes, scene, *_LARGE_MM)
         sheet.legend(keys)
         return sheet.finish(name)
 
 
-def profile_figure(
-    name: str, look: TubeLook, profile: FloatArray, course: FloatArray, station: int, limit: float
-) -> Picture:
+def profile_figure(name: str, look: TubeLook, profile: TubeProfile) -> Picture:
     """The key to width and flatness, beside both uncertainties along the tract."""
     with new_sheet(TITLE_MM + 38 + LEGEND_MM) as sheet:
         sheet.title(0, TITLE_MM, "How to read a tube")
         _key(sheet, look)
-        sheet.title(80, TITLE_MM, "Uncertainty along the tract")
-        axes = sheet.axes((90, TITLE_MM + 1, WIDTH_MM - 92, 28))
-        keys = _profile(axes, profile, course, look.colour or INK)
-        axes.axvline(arc_lengths(course)[station], color=INK, linewidth=0.6, **_DASHED)
-        axes.set_ylim(0, min(limit, 1.1 * float(np.max(profile, initial=0.2, where=profile > 0))))
-        sheet.legend([*keys, stroke("Marked point", INK, 0.6, **_DASHED)], left=80)
+        sheet.legend(_profile(sheet, 80, 28, profile, look), left=80)
         return sheet.finish(name)
+
+
+def tubes_row(name: str, tubes: ShownTubes, scene: Scene, profile: TubeProfile) -> Picture:
+    """Both of those figures in one row and without the key, for each tract after the first."""
+    keys, (whole, close, height) = _view_keys(tubes, scene), _SMALL_MM
+    left = whole + close + 2 * GUTTER_MM + 1
+    with new_sheet(TITLE_MM + height + legend_height(keys)) as sheet:
+        _views(sheet, tubes, scene, whole, close, height)
+        plotted = _profile(sheet, left, height - 15, profile, tubes.look)
+        sheet.legend(plotted[:3], TITLE_MM + height - 6, left)
+        sheet.legend(keys)
+        return sheet.finish(name)
+
+
+def _view_keys(tubes: ShownTubes, scene: Scene) -> list[Artist]:
+    ring = stroke(f"Within {NEAR_MM:g} mm of the marked point", INK, 0.6, **_DASHED)
+    return [*tubes.look.keys(), *anatomy_keys(scene), ring]
+
+
+def _views(
+    sheet: Sheet, tubes: ShownTubes, scene: Scene, whole_mm: float, close_mm: float, height: float
+) -> None:
+    near = looking(tubes.side, tubes.centre, tubes.close_up_mm, pixels((close_mm, height)))
+    frame = near.plane()[:: near.shape[0] - 1, :: near.shape[1] - 1].reshape(4, 3)
+    points = np.vstack([tubes.tracks.bundle.points, frame])
+    whole = framing(tubes.side, points, pixels((whole_mm, height)), 0.06).through(tubes.centre)
+    axes = sheet.panel(0, TITLE_MM, tubes.picture(scene, whole), whole, view_title("", tubes.side))
+    (left, top, _), (right, bottom, _) = whole.project(frame[[0, 3]])
+    line: dict[str, Any] = {"fill": False, "color": INK, "linewidth": 0.6}
+    line["path_effects"] = halo("white")
+    axes.add_patch(Rectangle((left, top), right - left, bottom - top, **line))
+    axes = sheet.panel(whole_mm + GUTTER_MM, TITLE_MM, tubes.picture(scene, near), near, "Close-up")
+    x, y, _ = near.project(tubes.centre)
+    axes.add_patch(Circle((x, y), NEAR_MM / near.mm_per_pixel, **line, **_DASHED))
 
 
 def _key(sheet: Sheet, look: TubeLook) -> None:
@@ -163,14 +187,23 @@ def _key(sheet: Sheet, look: TubeLook) -> None:
     sheet.text(0, sheet.height_mm - LEGEND_MM + 1.9, words_below, va="top", color=MUTED)
 
 
-def _profile(axes: Axes, profile: FloatArray, course: FloatArray, colour: str) -> list[Artist]:
+def _profile(
+    sheet: Sheet, left: float, height: float, profile: TubeProfile, look: TubeLook
+) -> list[Artist]:
+    """The plot, from ``left`` to the sheet's edge. Returns its keys."""
+    sheet.title(left, TITLE_MM, "Uncertainty along the tract")
+    axes = sheet.axes((left + 10, TITLE_MM + 1, WIDTH_MM - left - 12, height))
+    course, levels, colour = profile.course, profile.levels, look.colour or INK
     along, keys = arc_lengths(course), list[Artist]()
     shades = ("Larger", tint(colour, -0.15), 1.3), ("Smaller", MUTED, 0.7)
-    for (low, median, high), (label, shade, width) in zip(profile, shades, strict=True):
+    for (low, median, high), (label, shade, width) in zip(levels, shades, strict=True):
         axes.fill_between(along, low, high, color=shade, alpha=0.2, linewidth=0)
         axes.plot(along, median, color=shade, linewidth=width)
         keys.append(stroke(label, shade, width))
     axes.set(xlim=(0, max(along[-1], 1)), xlabel=along_label(course), ylabel="Uncertainty")
     axes.locator_params(axis="y", nbins=4, steps=[1, 2, 5, 10])
     axes.grid(axis="y")
-    return [*keys, swatch("Middle half", tint(colour, 0.78))]
+    axes.axvline(along[profile.station], color=INK, linewidth=0.6, **_DASHED)
+    axes.set_ylim(0, min(profile.limit, 1.1 * float(np.max(levels, initial=0.2, where=levels > 0))))
+    marked = stroke("Marked point", INK, 0.6, **_DASHED)
+    return [*keys, swatch("Middle half", tint(colour, 0.78)), marked]

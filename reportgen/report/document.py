@@ -92,6 +92,11 @@ def embedded(picture: Picture, quality: int = 86) -> str:
     return data_address(picture.jpeg(quality), "image/jpeg")
 
 
+def embedded_frame(picture: Picture) -> str:
+    """The page's controls hold dozens of frames, so theirs is the smallest format."""
+    return data_address(picture.webp(), "image/webp")
+
+
 @cache
 def _fonts() -> dict[int, str]:
     return {w: data_address(path.read_bytes(), "font/ttf") for w, path in font_files().items()}
@@ -111,5 +116,6 @@ def _environment(site: Path | None) -> SandboxedEnvironment:
     environment.filters.update(
         embedded=embedded, mm=millimetres, chance=chance, percent=percentage, number=number
     )
+    environment.filters["embedded_frame"] = embedded_frame
     environment.globals.update(font_family=FAMILY, fonts=_fonts())
     return environment

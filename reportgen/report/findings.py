@@ -27,14 +27,14 @@ class TractFindings:
     def leading_model(self, lesion: str | None = None) -> str | None:
         """The model that puts the tract nearest to this lesion, or to any. None if not found."""
 
-        def nearest(model: str) -> float:
-            margins = self.ensembles[model].margins
-            return min((m.median_mm for n, m in margins.items() if lesion in (n, None)), default=0)
+        def order(model: str) -> tuple[float, bool, float]:
+            result = self.ensembles[model]
+            ranks = (m.rank for name, m in result.margins.items() if lesion in (name, None))
+            distance, doubt = min(ranks, default=(0, 0))
+            return distance, result.status != "ok", doubt
 
         found = [model for model, result in self.ensembles.items() if result.status != "not_found"]
-        return min(
-            found, key=lambda m: (nearest(m), self.ensembles[m].status != "ok"), default=None
-        )
+        return min(found, key=order, default=None)
 
     def leading(self, lesion: str | None = None) -> TractEnsemble | None:
         model = self.leading_model(lesion)
@@ -141,8 +141,8 @@ class Findings:
         return [(f.tract, f.lesion) for f in self.foci if len(self.tracts[f.tract].ensembles) > 1]
 
     def nearest_first(self, lesion: str | None) -> list[str]:
-        def distance(name: str) -> float:
+        def rank(name: str) -> tuple[float, float]:
             margin = self.tracts[name].margin(lesion) if lesion else None
-            return margin.median_mm if margin else np.inf
+            return margin.rank if margin else (np.inf, 0)
 
-        return sorted(self.tracts, key=distance)
+        return sorted(self.tracts, key=rank)

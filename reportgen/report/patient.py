@@ -79,6 +79,7 @@ def write_documents(
         "options": findings.options,
         "doubted": findings.doubted(),
         "foci": findings.foci,
+        "nearest": [*{focus.lesion: focus for focus in reversed(findings.foci)}.values()],
         "compared": findings.compared(),
         "has_t1": findings.images.has_t1,
         "order": {lesion: findings.nearest_first(lesion) for lesion in findings.lesions},

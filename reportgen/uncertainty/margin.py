@@ -48,6 +48,11 @@ class Margin:
         return float(np.median(self.margins_mm))
 
     @property
+    def rank(self) -> tuple[float, float]:
+        """Sorts the nearest first and, of several in contact, the surest."""
+        return self.median_mm, -self.share_within(0)
+
+    @property
     def interval_mm(self) -> tuple[float, float]:
         return self._quantile(INTERVAL[0]), self._quantile(INTERVAL[1])
 

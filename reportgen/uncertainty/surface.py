@@ -224,7 +224,7 @@ def _lower_bounds(
     for row in range(count):
         point = mapped(matrix, packed_at(packed, row))
         (a, b, c), (x, y, z) = minus(low, point), minus(point, high)
-        gap = length((max(a, x, zero), max(b, y, zero), max(c, z, zero)))
+        gap = length((max(a, x, zero), max(b, y, zero), max(c, z, zero)))  # type: ignore[arg-type]
         segments[row] = gap - steps[row] - np.float32(_ROUNDING_MM)
     floors, starts = np.full(len(offsets) - 1, np.inf), offsets[:-1].copy()
     for line in range(len(floors)):

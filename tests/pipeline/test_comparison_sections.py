@@ -200,8 +200,9 @@ def test_the_tensors_trackers_do_not_outvote_the_multifibre_model(tmp_path):
     case = write_case(tmp_path, phantom, "[tracking]\nseeds = 100\n[bootstrap]\nreplicates = 8\n")
     by_model = run(case, tmp_path / "out", ["html"])["tracts"]["tube"]["by_model"]
     near, far = (by_model[m]["margins"]["tumour"]["median_mm"] for m in ("multifibre", "tensor"))
-    words = f"{near:.1f} mm is the multi-fibre model’s.</b> The tensor’s own is {far:.1f} mm."
-    assert text_of(tmp_path / "out").count(words) == len(SECTIONS)
+    words = f"on page one:</b> tube, {near:.1f} mm (the tensor’s is {far:.1f})."
+    text = text_of(tmp_path / "out")
+    assert text.index(words) < text.index("Six trackers") < text.index("Another integrator")
 
 
 def test_no_lesion_and_given_streamlines_are_reported(tube, tube_case, tmp_path):

@@ -56,7 +56,7 @@ def test_the_lesion_on_the_patients_left_is_drawn_on_the_side_marked_left(drawn)
     picture = close_up(drawn[0])
     red = np.linalg.norm(picture - rgb(LESION), axis=-1) < 0.15
     html = (drawn[0] / "report.html").read_text()
-    assert "Uncertainty streamtubes." in html and "a voxel outside the streamlines" in html
+    assert "as uncertainty streamtubes." in html and "a voxel outside the streamlines" in html
     # The gap is seen from the front, where the patient's left is on the right.
     assert np.nonzero(red)[1].mean() > np.nonzero(blue(picture))[1].mean() + 100
 

@@ -103,8 +103,6 @@ def test_with_scripts_off_the_stills_stand_and_the_controls_do_not(browser, tube
         controls = browser.find_elements("css selector", ".controls")
         assert [control.is_displayed() for control in controls] == [False, False]
         text = browser.find_element("tag name", "body").text
-        assert all(
-            words in text for words in ("Inside the lens", "The whole tract", "Axial series")
-        )
+        assert all(words in text for words in ("Inside the lens", "with no lens", "Axial series"))
     finally:
         browser.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": False})

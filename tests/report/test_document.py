@@ -29,6 +29,20 @@ def test_page_one_stands_alone(tube_report):
     assert "brain shift" in first
 
 
+def test_the_headline_names_every_tract_in_contact_and_the_key_to_tubes_comes_once(
+    tube_case, tmp_path
+):
+    settings = {
+        "tracts": {"other": {"seed": "seed.nii.gz"}},
+        "lesions": {"tumour": {"sphere": [-6, 0, 0, 5]}},
+    }
+    reportgen.run(tube_case, tmp_path, settings=settings, sections=["tubes"], formats=["pdf"])
+    assert "tube, in contact" in pages(tmp_path)[0]
+    assert "Also in contact: other." in pages(tmp_path)[0]
+    drawn = {path.stem for path in tmp_path.glob("figures/*_tube*.png")}
+    assert drawn == {"tube.tumour_tubes", "tube.tumour_tube_profile", "other.tumour_tubes"}
+
+
 def test_every_page_has_the_subject_and_its_number(tube_report):
     texts = pages(tube_report)
     for number, text in enumerate(texts, start=1):

@@ -48,3 +48,8 @@ def test_what_is_shown_and_exported_holds_each_lesions_leader():
     assert tract.shown_bundle().ends()[:, 0, 0].tolist() == [0, 1]
     assert tract.shown_probability().data.all()
     assert tract.status == "unreliable"
+
+
+def test_of_two_models_in_contact_the_surer_leads():
+    models = {"tensor": ensemble(a=[0, 0, 0, 2]), "multifibre": ensemble(a=[0, 0, 0, 0])}
+    assert TractFindings("T", models).leading_model("a") == "multifibre"

@@ -12,7 +12,7 @@ from reportgen.report.comparison_sections import INTEGRATORS, Variations, Varied
 from reportgen.report.findings import Focus
 from reportgen.report.studio import Studio
 
-_HEIGHTS_MM = 30.0, 46.0
+_HEIGHTS_MM = 30.0, 42.0
 _RADIUS_MM = 0.5
 
 

@@ -21,7 +21,7 @@ from reportgen.render.interval_figures import (
 from reportgen.render.interval_style import IntervalStyle, style_file
 from reportgen.render.picture import Frame
 from reportgen.render.scene import Context, tube_solid
-from reportgen.render.views import gap_side, lateral_side, view_title
+from reportgen.render.views import lateral_side, view_title
 from reportgen.report.findings import Focus
 from reportgen.report.studio import Studio
 from reportgen.uncertainty.intervals import split_into_intervals
@@ -62,20 +62,6 @@ def lens_of(focus: Focus, studio: Studio) -> Lens:
     return Lens(np.array(settings.lens_centre or centre), settings.lens_radius_mm or radius)
 
 
-def side_of(view: str, focus: Focus, studio: Studio) -> str | FloatArray:
-    """Where the viewer stands for a view of the case file."""
-    entry, scene = studio.findings.options.intervals.approach, studio.scene
-    if view == "approach" and entry:
-        target = scene.lesions[focus.lesion].centroid() if focus.lesion else focus.centre
-        return np.array(entry) - target
-    if view != "gap":
-        return view
-    if focus.lesion and focus.approach:
-        sample = studio.findings.ensemble(focus).sample
-        return gap_side(focus.approach, sample, scene.lesions[focus.lesion], scene.outline)
-    return lateral_side(focus.centre, scene.outline)
-
-
 def close_up(side: str | FloatArray, lens: Lens, shape: tuple[int, int]) -> Camera:
     return looking(side, lens.centre, 2.3 * lens.radius_mm * max(shape[1] / shape[0], 1), shape)
 
@@ -89,7 +75,7 @@ def context_of(lens: Lens, studio: Studio, close: bool) -> Context:
 
 def _close_view(focus: Focus, fibres: RankedFibres, lens: Lens, studio: Studio) -> IntervalView:
     view = studio.findings.options.intervals.view
-    side = side_of(view, focus, studio)
+    side = studio.side_of(view, focus)
     camera = close_up(side, lens, pixels(CLOSE_UP_MM))
     setting = studio.scene.setting(camera, context_of(lens, studio, close=True))
     return IntervalView(view_title(view if focus.lesion else "", side), setting, fibres)
@@ -102,7 +88,7 @@ def _whole_views(
     names = [lateral_side(focus.centre, scene.outline), "front", "above"]
     names += ["approach"] if settings.approach and settings.view != "approach" else []
     for name in names:
-        side = side_of(name, focus, studio)
+        side = studio.side_of(name, focus)
         camera = framing(side, scene.outline, pixels(small_view_mm(len(names))), border=0.07)
         setting = scene.setting(camera, context_of(lens, studio, close=False))
         views.append(IntervalView(view_title(name, side), setting, fibres, scale=0.55))
