@@ -57,6 +57,7 @@ def open_mif(path: Path) -> StoredImage:
         load,
         list(dict.fromkeys([path, source])),
         table=partial(_table, header, path) if "dw_scheme" in header else None,
+        history=tuple(header.get("command_history", ())),
     )
 
 

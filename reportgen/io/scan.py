@@ -1,5 +1,6 @@
 """A diffusion scan in any format, as one clean ``Scan``."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +22,9 @@ from reportgen.io.gradients import settle_gradients
 from reportgen.io.images import is_folder, open_image
 from reportgen.io.signal import read_signal
 from reportgen.io.stored import StoredImage
+
+_DENOISED = re.compile(r"denois|mp-?pca|patch2self|[_.-]den[_.-]", re.IGNORECASE)
+_NOT_DENOISED = re.compile(r"(no[nt]?|un|pre|before|without)[_.-]?(den|mp-?pca)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,8 @@ class LoadedScan(Scan):
 
     frame: GradientFrame
     name: str
+    marked_denoised: bool
+    """Whether its file's name or header says so."""
 
 
 def read_scan(files: ScanFiles) -> tuple[LoadedScan, list[Check]]:
@@ -72,7 +78,8 @@ def read_scan(files: ScanFiles) -> tuple[LoadedScan, list[Check]]:
         checks.append(Check("gradient_axes", "note", message))
     signal, found = read_signal(image, gradients, kept, table.bval_name)
     frame = GradientFrame(table.to_world, change, table.axes_name, table.vector_name)
-    return LoadedScan(signal, gradients, frame, image.name), image.checks + checks + found
+    scan = LoadedScan(signal, gradients, frame, image.name, _marked_denoised(image))
+    return scan, image.checks + checks + found
 
 
 def scan_sources(files: ScanFiles) -> list[Path]:
@@ -81,6 +88,11 @@ def scan_sources(files: ScanFiles) -> list[Path]:
         return dicom_files(files.dwi) + _table_files(files, in_header=True)
     image = open_image(files.dwi)
     return image.sources + _table_files(files, in_header=image.table is not None)
+
+
+def _marked_denoised(image: StoredImage) -> bool:
+    named = _DENOISED.search(image.name) and not _NOT_DENOISED.search(image.name)
+    return bool(named) or any("dwidenoise" in line.split(" ")[0] for line in image.history)
 
 
 def _open(files: ScanFiles) -> StoredImage:

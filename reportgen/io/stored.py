@@ -50,6 +50,8 @@ class StoredImage:
     checks: list[Check] = field(default_factory=list)
     table: Callable[[], GradientTable] | None = None
     segments: tuple[Segment, ...] = ()
+    history: tuple[str, ...] = ()
+    """The commands that made it, if its header lists them."""
 
     def __post_init__(self) -> None:
         self._check_size()

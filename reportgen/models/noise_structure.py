@@ -46,7 +46,7 @@ class NoiseStructure:
 
 
 def check_structure(structure: NoiseStructure, block: int, denoised: bool) -> list[Check]:
-    """``block`` is the bootstrap's, and ``denoised`` is what the user says of the scan."""
+    """``block`` is the bootstrap's, and ``denoised`` is what the user or the file says."""
     correlation = f"Noise correlates at {structure.correlation:.2f} between neighbouring voxels"
     if not structure.is_shared:
         checks = [Check("noise_correlation", "ok", f"{correlation} (the level is {SHARED_NOISE}).")]
@@ -57,7 +57,7 @@ def check_structure(structure: NoiseStructure, block: int, denoised: bool) -> li
         message = f"{correlation}, but each is resampled alone, so the intervals are too narrow."
         checks = [Check("noise_correlation", "warning", message)]
     if denoised or structure.looks_denoised:
-        cause = "has been denoised" if denoised else "seems to have been denoised or smoothed"
+        cause = "is marked as denoised" if denoised else "seems to have been denoised or smoothed"
         message = (
             f"The scan {cause}. The bootstrap cannot see the noise that is left, so the intervals "
             "may be far too narrow. Use the scan as it was before that step."

@@ -43,7 +43,11 @@ class RegionTable(Settings):
 
 
 class SubjectTable(Settings):
-    id: str = Field("", max_length=80, description="On every page. The default is the scan's name.")
+    id: str = Field(
+        "",
+        max_length=80,
+        description="On every page. The default is the scan's name, if it says more than `dwi`.",
+    )
     note: str = Field("", max_length=600, description="A line or two for page one.")
 
 
@@ -66,7 +70,10 @@ class ScanTable(Settings):
     )
     gradient_axes: str = Field("x,y,z", description='Flips or swaps the table, as in `"-x,y,z"`.')
     trust_gradients: bool = Field(False, description="Go on although the orientation check fails.")
-    denoised: bool = Field(False, description="Say that the scan was denoised, for a warning.")
+    denoised: bool = Field(
+        False,
+        description="Whether it was denoised, for a warning. Unset, its name and header decide.",
+    )
     motion_correction: bool = Field(False, description="Correct rigid motion between volumes.")
 
 

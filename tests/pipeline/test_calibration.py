@@ -1,8 +1,12 @@
+import shutil
+import subprocess
+
 import numpy as np
 import pytest
 from pytest import approx
 
 import reportgen
+from reportgen.io.scan import ScanFiles, read_scan
 from reportgen.models.bootstrap import BootstrapSettings, replicate_tensors, tensor_bootstrap
 from reportgen.models.noise_structure import check_structure, measure_structure
 from reportgen.models.tensor import fit_tensors
@@ -34,6 +38,36 @@ def test_a_denoised_scan_is_a_warning_whether_found_or_declared(tube):
     for scan, declared in ((denoised(tube.scan), False), (tube.scan, True)):
         checks = check_structure(measure_structure(fit_of(scan)), 6, declared)
         assert [check.id for check in checks if check.severity == "warning"] == ["denoised"]
+
+
+@pytest.mark.parametrize(
+    ("name", "said", "warned"),
+    [
+        ("dwi_den", None, True),
+        ("sub-1_desc-MPPCA_dwi", None, True),
+        ("dwi_denoised", False, False),
+        ("dwi_not_denoised", None, False),
+        ("golden", None, False),
+    ],
+)
+def test_a_name_that_says_denoised_is_believed_unless_the_case_says_otherwise(
+    tube_case, tmp_path, name, said, warned
+):
+    for ending in ("nii.gz", "bval", "bvec"):
+        shutil.copy(tube_case.with_name(f"dwi.{ending}"), tmp_path / f"{name}.{ending}")
+    scan = {"dwi": tmp_path / f"{name}.nii.gz", "denoised": said}
+    checks = reportgen.check(tube_case, settings={"scan": scan})
+    assert ("denoised" in [check.id for check in checks]) == warned
+
+
+@pytest.mark.skipif(not shutil.which("dwidenoise"), reason="needs MRtrix3")
+def test_the_header_that_dwidenoise_writes_marks_the_scan(tube_case, tmp_path):
+    dwi, bval, bvec = (tube_case.with_name(f"dwi.{end}") for end in ("nii.gz", "bval", "bvec"))
+    raw, clean = tmp_path / "a.mif", tmp_path / "b.mif"
+    subprocess.run(["mrconvert", "-quiet", dwi, raw, "-fslgrad", bvec, bval], check=True)
+    subprocess.run(["dwidenoise", "-quiet", raw, clean], check=True)
+    marked = [read_scan(ScanFiles(path))[0].marked_denoised for path in (raw, clean)]
+    assert marked == [False, True]
 
 
 def test_blocks_give_an_upsampled_scans_replicates_the_correlation_of_its_noise(tube):
