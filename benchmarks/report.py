@@ -1,16 +1,20 @@
 """The whole command's time and memory.
 
 python -m benchmarks.report default DWI X Y Z R   the default report, with a lesion of that sphere
-python -m benchmarks.report scaling CASE.toml     ten times the replicates, and the data
+python -m benchmarks.report scaling DWI X Y Z R   ten times the replicates, and the data
+python -m benchmarks.report first                 the demo without compiled kernels, and with them
 """
 
 import argparse
+import os
+import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
+from pypdf import PdfReader
 
-from benchmarks.measuring import Tckgen, reportgen, results_in
+from benchmarks.measuring import Tckgen, cost_of, reportgen, results_in
 from reportgen.anatomy.brain_mask import brain_mask
 from reportgen.anatomy.placement import place_protocol
 from reportgen.anatomy.protocol import built_in_protocol
@@ -21,7 +25,6 @@ from reportgen.io.images import write_nifti
 from reportgen.io.scan import ScanFiles, read_scan
 from reportgen.models.tensor import fit_tensors
 from reportgen.phantom.processing import upsampled
-from reportgen.pipeline.case_file import CaseSource
 
 SAMPLE_SEEDS = 10_000
 
@@ -35,7 +38,7 @@ def default(dwi: Path, sphere: list[float], folder: Path) -> None:
     stored = sum(path.stat().st_size for path in (folder / "out").rglob("*")) / 1e6
     print(
         f"report {report}; PDF {sizes['pdf']:.1f} MB, HTML {sizes['html']:.1f} MB, "
-        f"folder {stored:.0f} MB"
+        f"folder {stored:.0f} MB, {len(PdfReader(folder / 'out/report.pdf').pages)} pages"
     )
     print(results["provenance"]["timings_s"])
     print(f"check {check}: {check.seconds / report.seconds:.3f} of the report")
@@ -59,11 +62,22 @@ def default(dwi: Path, sphere: list[float], folder: Path) -> None:
     )
 
 
-def scaling(case: Path, folder: Path) -> None:
-    words = "run", case, "-o", folder / "out", "--only", "margins", "--format", "json"
+def scaling(dwi: Path, sphere: list[float], folder: Path) -> None:
+    """The left corticospinal tract's margin, by both models."""
+    words = "run", "--dwi", dwi, "--set", f"lesions.lesion.sphere={sphere}", "--tract", "cst_left"
+    words += (
+        "--set",
+        "tracking.seeds=2000",
+        "-o",
+        folder / "out",
+        "--only",
+        "margins",
+        "--format",
+        "json",
+    )
     reportgen(*words, "--replicates", 8)
     base, more = (reportgen(*words, "--replicates", count) for count in (200, 2000))
-    scan = read_scan(ScanFiles(CaseSource.read(case).case().scan.dwi))[0]
+    scan = read_scan(ScanFiles(dwi))[0]
     large = upsampled(scan, float(np.cbrt(scan.signal.voxel_volume / 10)))
     write_nifti(large.signal, folder / "large.nii")
     write_fsl_table(large.gradients, large.signal.voxel_to_world, folder / "large")
@@ -76,17 +90,26 @@ def scaling(case: Path, folder: Path) -> None:
         print(f"ten times the {name}: {cost}; {times:.1f} times the time, {memory:.2f} the memory")
 
 
+def first(folder: Path) -> None:
+    os.environ["NUMBA_CACHE_DIR"] = str(folder / "kernels")
+    cold, warm = (reportgen("demo", "-o", folder / "out") for _ in range(2))
+    print(f"first run {cold}; second {warm}; compiling took {cold.seconds - warm.seconds:.0f} s")
+    asking = [sys.executable, "-m", "reportgen", "--help"]
+    print(f"--help {min(cost_of(asking).seconds for _ in range(5)):.2f} s")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("which", choices=["default", "scaling"])
-    parser.add_argument("file", type=Path)
-    parser.add_argument("sphere", type=float, nargs="*")
-    given = parser.parse_args()
+    which = parser.add_subparsers(required=True)
+    for measure in (default, scaling, first):
+        own = which.add_parser(measure.__name__)
+        own.set_defaults(measure=measure)
+        if measure is not first:
+            own.add_argument("dwi", type=Path)
+            own.add_argument("sphere", type=float, nargs=4)
+    given = vars(parser.parse_args())
     with tempfile.TemporaryDirectory() as folder:
-        if given.which == "default":
-            default(given.file, given.sphere, Path(folder))
-        else:
-            scaling(given.file, Path(folder))
+        given.pop("measure")(**given, folder=Path(folder))
 
 
 if __name__ == "__main__":

@@ -19,9 +19,17 @@ FORMAT_VERSION = 1
 
 
 def store_findings(findings: Findings, folder: Path) -> None:
-    """The ensembles' samples are left out, since ``tracts/`` has them."""
-    slim = _with_samples(findings, lambda stem: Bundle.from_lines([]))
-    record = {"format_version": FORMAT_VERSION, "findings": replace(slim, sections={})}
+    """The ensembles' samples are left out, since ``tracts/`` has them. It names their files."""
+    samples = {
+        name: {
+            model: f"{tract_stem(findings, name, model)}_ensemble.trx"
+            for model, ensemble in tract.ensembles.items()
+            if ensemble.status != "not_found"
+        }
+        for name, tract in findings.tracts.items()
+    }
+    slim = replace(_with_samples(findings, samples, lambda _: Bundle.from_lines([])), sections={})
+    record = {"format_version": FORMAT_VERSION, "findings": slim, "samples": samples}
     write_record(record | {"sections": findings.sections}, folder / STORED)
 
 
@@ -36,23 +44,21 @@ def load_findings(folder: Path) -> Findings:
                 "Upgrade reportgen.",
             )
         findings = record.decoded(record.tree["findings"], Findings)
-        stored = record.tree["sections"].items()
+        stored, samples = record.tree["sections"].items(), record.tree["samples"]
         sections = {name: record.decoded(item, section(name).Result) for name, item in stored}
 
-    def sample(stem: str) -> Bundle:
-        bundle = read_tractogram(folder / "tracts" / f"{stem}_ensemble.trx")[0]
+    def sample(file: str) -> Bundle:
+        bundle = read_tractogram(folder / "tracts" / Path(file).name)[0]
         return bundle.with_values(replicate=bundle.values["replicate"].astype(np.int64))
 
-    return _with_samples(replace(findings, sections=sections), sample)
+    return _with_samples(replace(findings, sections=sections), samples, sample)
 
 
-def _with_samples(findings: Findings, sample: Callable[[str], Bundle]) -> Findings:
+def _with_samples(
+    findings: Findings, files: dict[str, dict[str, str]], sample: Callable[[str], Bundle]
+) -> Findings:
     tracts = {}
     for name, tract in findings.tracts.items():
-        ensembles = {
-            model: replace(ensemble, sample=sample(tract_stem(findings, name, model)))
-            for model, ensemble in tract.ensembles.items()
-            if ensemble.status != "not_found"
-        }
-        tracts[name] = replace(tract, ensembles=tract.ensembles | ensembles)
+        own = {m: replace(tract.ensembles[m], sample=sample(f)) for m, f in files[name].items()}
+        tracts[name] = replace(tract, ensembles=tract.ensembles | own)
     return replace(findings, tracts=tracts)
