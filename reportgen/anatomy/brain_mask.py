@@ -6,6 +6,7 @@ from scipy import ndimage
 from reportgen.core.arrays import BoolArray, FloatArray
 from reportgen.core.errors import InputError
 from reportgen.core.scan import Scan
+from reportgen.core.threads import ordered_map
 from reportgen.core.volume import Volume
 
 SMOOTHING_MM = 1.5
@@ -30,9 +31,9 @@ def brain_mask(scan: Scan) -> Volume:
     that is bright in either, the thick part is kept, which leaves out the eyes and the neck.
     """
     sizes = scan.signal.voxel_sizes
-    weighted, b0 = (
-        ndimage.gaussian_filter(image.data, SMOOTHING_MM / sizes, mode="nearest")
-        for image in (scan.mean_weighted(), scan.mean_b0())
+    weighted, b0 = ordered_map(
+        lambda mean: ndimage.gaussian_filter(mean().data, SMOOTHING_MM / sizes, mode="nearest"),
+        (scan.mean_weighted, scan.mean_b0),
     )
     if not (weighted.any() and b0.any()):
         raise InputError("The diffusion scan's volumes are empty.", "Export the scan again.")
@@ -42,8 +43,8 @@ def brain_mask(scan: Scan) -> Volume:
     floor = float(np.median(background)) if background.size else 0.0
     rough = _thick_part(weighted >= floor + 0.45 * (level - floor), sizes, smallest=1)
 
-    tissue = weighted - floor >= 0.45 * (_local_mean(weighted, rough, sizes) - floor)
-    usual_b0 = _local_mean(b0, rough, sizes)
+    usual, usual_b0 = ordered_map(lambda image: _local_mean(image, rough, sizes), (weighted, b0))
+    tissue = weighted - floor >= 0.45 * (usual - floor)
     tissue &= b0 > 0.35 * usual_b0  # fat hardly diffuses, so it is bright only when weighted
     fluid = b0 > 1.2 * usual_b0
     brain = _thick_part(tissue | fluid, sizes, SMALLEST_PIECE)

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial.transform import Rotation
 
+from reportgen.anatomy.rotations import rotation_matrix
 from reportgen.core.arrays import FloatArray, transform
 from reportgen.core.jit import kernel
 from reportgen.core.volume import Volume
@@ -77,7 +77,7 @@ def pose_matrix(pose: FloatArray) -> FloatArray:
     if len(pose) == AFFINE:
         stretch[np.triu_indices(3)] = pose[RIGID:]
     matrix = np.eye(4)
-    rotation = Rotation.from_rotvec(pose[3:RIGID]).as_matrix()
+    rotation = rotation_matrix(pose[3:RIGID])
     matrix[:3, :3] = (np.eye(3) + (stretch + stretch.T) / 2) @ rotation
     matrix[:3, 3] = pose[:3]
     return matrix

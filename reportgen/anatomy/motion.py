@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial.transform import Rotation
 
+from reportgen.anatomy.rotations import rotation_vector
 from reportgen.anatomy.volume_alignment import Probe, align_alike, align_contrasts, mean_of_seen
 from reportgen.core.arrays import BoolArray, FloatArray, IntArray, transform
 from reportgen.core.checks import Check
@@ -54,7 +54,7 @@ def measure_motion(scan: Scan, brain: Volume) -> Motion | None:
     return Motion(
         poses,
         np.sqrt(np.mean(np.sum(moved**2, axis=2), axis=1)),
-        Rotation.from_matrix(poses[:, :3, :3]).as_rotvec(degrees=True),
+        np.degrees([rotation_vector(pose[:3, :3]) for pose in poses]),
     )
 
 

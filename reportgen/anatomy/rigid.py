@@ -6,7 +6,6 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial.transform import Rotation
 
 from reportgen.anatomy.matching import (
     Mismatch,
@@ -16,6 +15,7 @@ from reportgen.anatomy.matching import (
     sample,
     with_slopes,
 )
+from reportgen.anatomy.rotations import rotation_vector
 from reportgen.core.arrays import FloatArray, scaling, transform
 from reportgen.core.checks import Check
 from reportgen.core.scan import Scan
@@ -82,13 +82,13 @@ def register_rigid(
         pose, cost = min((descend(mismatch, points, p, steps) for p in poses), key=lambda f: f[1])
         poses = [pose]
     moving_to_fixed = scaling(1, centre) @ np.linalg.inv(pose_matrix(pose))
-    angle = Rotation.from_rotvec(pose[3:]).magnitude()
+    angle = np.linalg.norm(rotation_vector(moving_to_fixed[:3, :3]))
     shift = np.linalg.norm(pose[:3] - centre)
     return RigidFit(moving_to_fixed, float(shift), float(np.degrees(angle)), 1 / (1 + cost))
 
 
 def _pose(fixed_to_moving: FloatArray, centre: FloatArray) -> FloatArray:
-    turn = Rotation.from_matrix(fixed_to_moving[:3, :3]).as_rotvec()
+    turn = rotation_vector(fixed_to_moving[:3, :3])
     return np.concatenate([transform(fixed_to_moving, centre), turn])
 
 

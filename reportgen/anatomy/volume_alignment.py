@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial.transform import Rotation
 
+from reportgen.anatomy.rotations import rotation_matrix
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.jit import kernel
+from reportgen.core.vectors import mapped, vector_at
 
 _SETTLED_MM = 0.02
 _MOST_STEPS = 40
@@ -41,7 +42,7 @@ class Probe:
         """Shifts and rotation vectors (V, 6) about the points' centre, as matrices (V, 4, 4)."""
         centre = self.points.mean(axis=0)
         moves = np.tile(np.eye(4), (len(steps), 1, 1))
-        moves[:, :3, :3] = Rotation.from_rotvec(steps[:, 3:]).as_matrix()
+        moves[:, :3, :3] = [rotation_matrix(step[3:]) for step in steps]
         moves[:, :3, 3] = centre + steps[:, :3] - moves[:, :3, :3] @ centre
         return moves
 
@@ -137,12 +138,9 @@ def _sample(
     slopes: FloatArray,
 ) -> None:
     """Trilinear ``values`` at the points. The image's gradient by them is added to ``slopes``."""
-    nx, ny, nz = image.shape
+    (nx, ny, nz), flat = image.shape, image.ravel()
     for p in range(len(points)):
-        a, b, c = points[p, 0], points[p, 1], points[p, 2]
-        x = to_voxel[0, 0] * a + to_voxel[0, 1] * b + to_voxel[0, 2] * c + to_voxel[0, 3]
-        y = to_voxel[1, 0] * a + to_voxel[1, 1] * b + to_voxel[1, 2] * c + to_voxel[1, 3]
-        z = to_voxel[2, 0] * a + to_voxel[2, 1] * b + to_voxel[2, 2] * c + to_voxel[2, 3]
+        x, y, z = mapped(to_voxel, vector_at(points, p))
         if not (0 <= x < nx - 1 and 0 <= y < ny - 1 and 0 <= z < nz - 1):
             values[p] = np.nan
             continue
@@ -151,7 +149,8 @@ def _sample(
         value = dx = dy = dz = 0.0
         for di in range(2):
             for dj in range(2):
-                low, high = image[i + di, j + dj, k], image[i + di, j + dj, k + 1]
+                cell = ((i + di) * ny + j + dj) * nz + k
+                low, high = flat[np.uint64(cell)], flat[np.uint64(cell + 1)]
                 wx, wy = (x if di else 1 - x), (y if dj else 1 - y)
                 along = low + z * (high - low)
                 value += wx * wy * along

@@ -28,11 +28,17 @@ app = typer.Typer(
 
 @contextmanager
 def _importing() -> Iterator[None]:
-    """Imports make many objects that last, and searching them for cycles would slow the start."""
+    """A quicker start. Imports leave no garbage worth a search, and nibabel would import pydicom,
+    where it is installed, for header extensions that are never read."""
+    hidden = "pydicom" not in sys.modules
+    if hidden:
+        sys.modules["pydicom"] = None  # type: ignore[assignment]
     gc.disable()
     yield
     gc.freeze()
     gc.enable()
+    if hidden:
+        del sys.modules["pydicom"]
 
 
 def _print_version(asked: bool) -> None:

@@ -5,9 +5,9 @@ import numpy as np
 from reportgen.core.arrays import FloatArray
 from reportgen.core.jit import inline
 from reportgen.core.lanes3 import Lanes3
-from reportgen.core.simd import ROW, WIDTH, Lanes, Row, columns, load_row, row_of, store
+from reportgen.core.simd import ROW, WIDTH, Lanes, Row, columns, load_row, row_of, store, total
 from reportgen.tracking.grid import cell_of, corner_of, locate
-from reportgen.tracking.tensor_field import TensorField, build_voxel
+from reportgen.tracking.tensor_field import IN_BRAIN, TensorField, build_voxel
 
 GAUSSIAN_SIGMA = 0.6
 """In voxels. The kernel is cut off at two voxels."""
@@ -40,18 +40,20 @@ def filter_table(name: str) -> FloatArray | None:
 def tensors_at(field: TensorField, table: FloatArray | None, position: Lanes3) -> tuple[Lanes, ...]:
     """numba compiles only the branch that ``table`` takes."""
     locate(field.grid, position)
-    if table is None:
-        # Building is rare and bulky. Kept out of the second loop, it leaves that its registers.
-        for lane in range(WIDTH):
-            field.cells[lane] = cell = cell_of(field.grid, lane)
-            if field.cell_stamps[np.uint64(cell)] != field.stamp:
-                _build_cell(field, cell)
-        for lane in range(WIDTH):
-            store(field.samples, lane * ROW, _trilinear(field, lane))
-    else:
+    if table is not None:
         for lane in range(WIDTH):
             store(field.samples, lane * ROW, _filtered(field, table, lane))
-    return columns(field.samples)
+        return columns(field.samples)
+    # Nearly every cell is built already, so one that is not is found by the NaN that it gives.
+    while True:
+        for lane in range(WIDTH):
+            store(field.samples, lane * ROW, _trilinear(field, lane))
+        tensors = columns(field.samples)
+        if not np.isnan(total(tensors[IN_BRAIN])):
+            return tensors
+        for lane in range(WIDTH):
+            for corner in range(8 if np.isnan(field.samples[lane, IN_BRAIN]) else 0):
+                build_voxel(field, corner_of(field.grid, cell_of(field.grid, lane), corner))
 
 
 @inline
@@ -62,15 +64,8 @@ def _along_z(field: TensorField, cell: int, corner: int, fraction: float) -> Row
 
 
 @inline
-def _build_cell(field: TensorField, cell: int) -> None:
-    field.cell_stamps[np.uint64(cell)] = field.stamp
-    for corner in range(8):
-        build_voxel(field, corner_of(field.grid, cell, corner))
-
-
-@inline
 def _trilinear(field: TensorField, lane: int) -> Row:
-    cell, places = field.cells[lane], field.grid.places
+    cell, places = cell_of(field.grid, lane), field.grid.places
     x, y, z = places[0, lane], places[1, lane], places[2, lane]
     near, far = _along_z(field, cell, 0, z), _along_z(field, cell, 4, z)
     near += (_along_z(field, cell, 2, z) - near) * y
@@ -80,7 +75,7 @@ def _trilinear(field: TensorField, lane: int) -> Row:
 
 @inline
 def _filtered(field: TensorField, table: FloatArray, lane: int) -> Row:
-    (_, ny, nz), places, total = field.grid.shape, field.grid.places, row_of(0.0)
+    (_, ny, nz), places, summed = field.grid.shape, field.grid.places, row_of(0.0)
     first = cell_of(field.grid, lane) - (ny + 1) * nz - 1
     x, y = int(places[0, lane] * _FRACTIONS), int(places[1, lane] * _FRACTIONS)
     z = int(places[2, lane] * _FRACTIONS)
@@ -91,5 +86,5 @@ def _filtered(field: TensorField, table: FloatArray, lane: int) -> Row:
                 if weight != 0:
                     voxel = first + (i * ny + j) * nz + k
                     build_voxel(field, voxel)
-                    total += load_row(field.built, voxel * ROW) * weight
-    return total
+                    summed += load_row(field.built, voxel * ROW) * weight
+    return summed

@@ -42,7 +42,8 @@ class Stepper:
             part = slice(first, first + _SEEDS_AT_ONCE)
             self._follow(field, rules, gates, seeds[part], trails)
             _judge(trails, gates, least_steps, hurdles[part], counts[part], stops[part], ends[part])
-            points.append(_join(trails, counts[part]))
+            points.append(np.empty((counts[part].sum(), 3), np.float32))
+            _join(trails, counts[part], points[-1])
         accepted = np.flatnonzero(counts)
         offsets = np.concatenate([[0], np.cumsum(counts[accepted])])
         joined = points[1] if len(points) == 2 else np.concatenate(points)
@@ -78,8 +79,7 @@ def _judge(
 
 
 @kernel
-def _join(trails: Trails, counts: IntArray) -> FloatArray:
-    points = np.empty((counts.sum(), 3), np.float32)
+def _join(trails: Trails, counts: IntArray, points: FloatArray) -> None:
     log, row = trails.log.ravel(), 0
     for seed in range(len(counts)):
         if counts[seed]:
@@ -87,7 +87,6 @@ def _join(trails: Trails, counts: IntArray) -> FloatArray:
             _copy(log, trails.starts[2 * seed] + back * TICK, -TICK, points[row : row + back])
             _copy(log, trails.starts[2 * seed + 1], TICK, points[row + back : row + counts[seed]])
             row += counts[seed]
-    return points
 
 
 @inline

@@ -25,6 +25,8 @@ from reportgen.models.bootstrap import (
 from reportgen.models.tensor import UNKNOWNS, TensorFit
 from reportgen.tracking.grid import Grid, new_grid, padded
 
+IN_BRAIN = 6
+
 
 class TensorField(NamedTuple):
     """A ``Row`` is a tensor, then 1 inside the brain, then 1 inside the field of view."""
@@ -34,19 +36,13 @@ class TensorField(NamedTuple):
     fit_rows: IntArray
     bootstrap: TensorBootstrap
     replicate: int
-    stamp: int
-    """Marks what is built for the present group. No two groups of one thread share a stamp."""
     built: FloatArray
-    voxel_stamps: IntArray
-    cell_stamps: IntArray
-    """Where the stamp stands, every voxel that interpolation in that cell needs is built."""
+    """A voxel that is not built yet has NaN in its column ``IN_BRAIN``."""
     pool: FloatArray
     """(slots, GROUP, ROW)."""
     pooled: IntArray
     """The voxel of each slot. The last entry is the number of slots in use."""
-    cells: IntArray
     samples: FloatArray
-    """Working memory: each lane's cell, and its ``Row``."""
 
 
 class TensorReplicates:
@@ -77,30 +73,25 @@ class TensorReplicates:
         """It holds until this thread asks for another."""
         field = getattr(self._own, "field", None) or self._new_field()
         if replicate // GROUP != field.replicate // GROUP:
+            field.built[field.pooled[: field.pooled[-1]], IN_BRAIN] = np.nan
             field.pooled[-1] = 0
-            field = field._replace(replicate=replicate, stamp=field.stamp + 1)
         elif replicate != field.replicate:
-            field = field._replace(replicate=replicate)
             _copy_from_pool(field.pool, field.pooled, replicate % GROUP, field.built)
-        self._own.field = field
+        self._own.field = field = field._replace(replicate=replicate)
         return field
 
     def _new_field(self) -> TensorField:
-        voxel_stamps, cell_stamps = np.zeros((2, len(self._rows)), np.int32)
-        slots = len(self.bootstrap.voxels)
+        built, slots = self._fitted.copy(), len(self.bootstrap.voxels)
+        built[self._rows >= 0, IN_BRAIN] = np.nan
         return TensorField(
             new_grid(self.fit.brain),
             self._fitted,
             self._rows,
             self.bootstrap,
             MEASURED,
-            1,
-            np.empty_like(self._fitted),
-            voxel_stamps,
-            cell_stamps,
+            built,
             np.empty((slots, GROUP, ROW), np.float32),
             np.zeros(slots + 1, np.int64),
-            np.empty(WIDTH, np.int64),
             np.empty((WIDTH, ROW), np.float32),
         )
 
@@ -113,12 +104,11 @@ def _copy_from_pool(pool: FloatArray, pooled: IntArray, member: int, built: Floa
 
 @inline
 def build_voxel(field: TensorField, voxel: int) -> None:
-    if field.voxel_stamps[np.uint64(voxel)] != field.stamp:
-        field.voxel_stamps[np.uint64(voxel)] = field.stamp
-        row, fit_row = load_row(field.fitted, voxel * ROW), field.fit_rows[np.uint64(voxel)]
-        if field.replicate != MEASURED and fit_row >= 0:
-            slot = field.pooled[-1]
-            field.pooled[slot], field.pooled[-1] = voxel, slot + 1
+    if np.isnan(field.built[np.uint64(voxel), IN_BRAIN]):
+        row, slot = load_row(field.fitted, voxel * ROW), field.pooled[-1]
+        field.pooled[slot], field.pooled[-1] = voxel, slot + 1
+        if field.replicate != MEASURED:
+            fit_row = field.fit_rows[np.uint64(voxel)]
             changes = tensor_changes(field.bootstrap, fit_row, field.replicate // GROUP)
             for member in range(GROUP):
                 store(field.pool, (slot * GROUP + member) * ROW, row + changes[member])
