@@ -2,7 +2,8 @@
 
     python -m benchmarks.engine DWI X Y Z R
 
-Seeds fill the sphere X, Y, Z, R in world mm. ``--whole`` also times the whole command on 500,000.
+Seeds fill the sphere X, Y, Z, R in world mm. A shared machine's speed drifts, so tckgen does its
+500,000 seeds in ten parts, and between them come the engine and the whole command.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 import numba
+import numpy as np
 
 from benchmarks.measuring import THREADS, Tckgen, reportgen, results_in, seconds_of
 from reportgen.anatomy.brain_mask import brain_mask
@@ -25,7 +27,7 @@ from reportgen.tracking.settings import TrackingSettings
 from reportgen.tracking.streamline import StreamlineTracker
 from reportgen.tracking.tensor_field import TensorReplicates
 
-SEEDS, REPLICATES, TCKGEN_SEEDS = 1000, 400, 50_000
+SEEDS, REPLICATES, TURNS = 1000, 500, 10
 
 
 def vector_share() -> float:
@@ -45,7 +47,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("dwi", type=Path)
     parser.add_argument("sphere", type=float, nargs=4)
-    parser.add_argument("--whole", action="store_true")
     given = parser.parse_args()
     x, y, z, radius = given.sphere
     scan = read_scan(ScanFiles(given.dwi))[0]
@@ -60,31 +61,34 @@ def main() -> None:
 
     with using_threads(THREADS), tempfile.TemporaryDirectory() as name:
         folder, seeding = Path(name), ("-seed_sphere", ",".join(map(str, given.sphere)))
-        ours, tckgen = track() / seconds_of(track), Tckgen(scan, brain, folder)
-        start_up = tckgen.run(2, *seeding)[0]
-        count = 500 * SEEDS if given.whole else TCKGEN_SEEDS
-        seconds, points = tckgen.run(count, *seeding)
-        theirs = points / (seconds - start_up)
-        print(
-            f"engine  {ours / 1e6:6.2f} million points a second, "
-            f"{track() / SEEDS / REPLICATES:.0f} a seed"
-        )
-        print(f"tckgen  {theirs / 1e6:6.2f} million points a second, {points / count:.0f} a seed")
-        print(f"ratio   {ours / theirs:6.1f}; {vector_share():.0%} of multiplications are vectors")
-        if not given.whole:
-            return
         (folder / "case.toml").write_text(
             f'[tracts.one]\nseed.sphere = {given.sphere}\n[tracking]\nmodels = ["tensor"]\n'
             f"seeds = {SEEDS}\n[lesions]\nball.sphere = {[x * 1.8, y, z + 20, 8]}\n"
         )
         words = "run", folder / "case.toml", "--dwi", given.dwi, "-o", folder / "out"
-        words += "--only", "margins", "--format", "json", "--replicates", 500
-        for integrator in ("rk4", "euler"):
-            chosen = "--set", f"tracking.integrator={integrator}"
-            best = min(reportgen(*words, *chosen).seconds for _ in range(3))
+        words += "--only", "margins", "--format", "json", "--replicates", REPLICATES, "--set"
+        tckgen = Tckgen(scan, brain, folder)
+
+        def ours() -> list[float]:
+            whole = [
+                reportgen(*words, f"tracking.integrator={i}").seconds for i in ("euler", "rk4")
+            ]
+            return [seconds_of(track, 1), *whole]
+
+        ours()  # compiles what is not compiled yet
+        start_up, part = tckgen.run(2, *seeding)[0], SEEDS * REPLICATES // TURNS
+        turns = [[*tckgen.run(part, *seeding), *ours()] for _ in range(TURNS)]
+        seconds, points, engine, euler, rk4 = np.mean(turns, axis=0)
+        tracking, our_points = TURNS * (seconds - start_up), track()
+        speeds = our_points / engine, TURNS * points / tracking
+        each = our_points / SEEDS / REPLICATES, points / part
+        for who, speed, length in zip(("engine", "tckgen"), speeds, each, strict=True):
+            print(f"{who} {speed / 1e6:6.2f} million points a second, {length:.0f} a seed")
+        print(f"ratio {speeds[0] / speeds[1]:.0f}; {vector_share():.0%} vector multiplications")
+        theirs = tracking + start_up
+        for name, mean in ("euler", euler), ("rk4", rk4):
             print(
-                f"whole command, {integrator}: {best:.2f} s "
-                f"against {seconds:.1f} s, ratio {seconds / best:.1f}"
+                f"command, {name}: {mean:.2f} s against {theirs:.1f} s, ratio {theirs / mean:.1f}"
             )
         print(results_in(folder / "out")["provenance"]["timings_s"])
 

@@ -1,7 +1,24 @@
-"""Handing memory back between stages."""
+"""Working memory for kernels, and handing memory back between stages."""
 
 import ctypes
 import gc
+import math
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from reportgen.core.arrays import Array
+
+_CACHE_LINE = 64
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:
+    """On cache lines of its own. A vector that straddles two takes twice as long to load, and a
+    line that two threads write to goes back and forth between their cores."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    spare = np.zeros(size + 3 * _CACHE_LINE, np.uint8)
+    skipped = -spare.ctypes.data % _CACHE_LINE
+    return spare[skipped : skipped + size].view(dtype).reshape(shape)
 
 
 def release_memory() -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.jit import inline, kernel
+from reportgen.core.memory import aligned_zeros
 from reportgen.core.random import random_bits, sign_of_bit
 from reportgen.core.simd import WIDTH, least, where
 from reportgen.core.threads import in_chunks
@@ -48,10 +49,10 @@ def new_refit(fit: StickFit) -> Refit:
     most = fit.models.shape[1]
     return Refit(
         new_solver(fit.scheme, most),
-        np.zeros(WIDTH, np.uint64),
-        np.zeros(fit.models.shape[1:], np.float32),
-        np.zeros((most, WIDTH), np.float32),
-        np.zeros(fit.models.shape[2:], np.float32),
+        aligned_zeros((WIDTH,), np.uint64),
+        aligned_zeros(fit.models.shape[1:]),
+        aligned_zeros((most, WIDTH)),
+        aligned_zeros(fit.models.shape[2:]),
     )
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from reportgen.core.arrays import FloatArray
 from reportgen.core.jit import inline, kernel
 from reportgen.core.lanes3 import Lanes3, clamped, dot, load3, moved, normalised, store3
+from reportgen.core.memory import aligned_zeros
 from reportgen.core.scan import Gradients
 from reportgen.core.simd import WIDTH, Lanes, lanes_of, least, load_lanes, sqrt, store, where
 
@@ -59,14 +60,7 @@ def new_solver(scheme: FloatArray, most_sticks: int) -> Solver:
         (_COLUMNS,),
         (rows,),
     )
-    return Solver(scheme, *(_aligned_zeros((*shape, WIDTH)) for shape in shapes))
-
-
-def _aligned_zeros(shape: tuple[int, ...]) -> FloatArray:
-    """A vector that straddles two cache lines takes twice as long to load."""
-    spare = np.zeros(int(np.prod(shape)) + WIDTH, np.float32)
-    skipped = -spare.ctypes.data % 64 // 4
-    return spare[skipped : skipped + len(spare) - WIDTH].reshape(shape)
+    return Solver(scheme, *(aligned_zeros((*shape, WIDTH)) for shape in shapes))
 
 
 @inline

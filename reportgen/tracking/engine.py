@@ -15,6 +15,7 @@ import numpy as np
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.jit import inline
 from reportgen.core.lanes3 import Lanes3, dot, load3, moved, normalised, scaled, store3
+from reportgen.core.memory import aligned_zeros
 from reportgen.core.simd import WIDTH, lanes_of, store, where
 from reportgen.tracking.gates import STOP_BIT, Gates, exclude_bits, gate_cells, regions_in_cell
 from reportgen.tracking.integrators import Heading, Scheme, integrator, new_scheme, restart
@@ -74,14 +75,14 @@ def new_trails(seeds: int, settings: TrackingSettings) -> Trails:
     ticks = (2 * seeds // WIDTH + 2) * (_most_steps(settings) + 1)
     starts, counts, stops, touched = np.zeros((4, 2 * seeds), np.int64)
     return Trails(
-        np.empty((ticks, 3, WIDTH), np.float32),
+        aligned_zeros((ticks, 3, WIDTH)),
         starts,
         counts,
         stops,
         touched,
         np.empty((seeds, 3), np.float32),
-        np.zeros((_ROWS, WIDTH), np.float32),
-        np.zeros((4, WIDTH), np.int64),
+        aligned_zeros((_ROWS, WIDTH)),
+        aligned_zeros((4, WIDTH), np.int64),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from reportgen.core.arrays import Array, FloatArray
 from reportgen.core.jit import inline
 from reportgen.core.lanes3 import Lanes3, clamped
+from reportgen.core.memory import aligned_zeros
 from reportgen.core.simd import WIDTH, Lanes, floor, store, where
 from reportgen.core.volume import Volume
 from reportgen.tracking.outcomes import Stop
@@ -33,7 +34,7 @@ def new_grid(volume: Volume) -> Grid:
     world_to_voxel = volume.world_to_voxel.astype(np.float32)
     world_to_voxel[:3, 3] += PAD
     nx, ny, nz = (size + 2 * PAD for size in volume.shape)
-    return Grid(world_to_voxel, (nx, ny, nz), np.zeros((5, WIDTH), np.float32))
+    return Grid(world_to_voxel, (nx, ny, nz), aligned_zeros((5, WIDTH)))
 
 
 @inline

@@ -8,6 +8,7 @@ import numpy as np
 from reportgen.core.arrays import FloatArray
 from reportgen.core.jit import inline
 from reportgen.core.lanes3 import Lanes3, either, load3, moved, scaled, store3
+from reportgen.core.memory import aligned_zeros
 from reportgen.core.simd import WIDTH, Lanes, lanes_of, least, load_lanes, store, where
 
 Heading = Callable[[Any, Lanes3, Lanes3], tuple[Lanes3, Lanes]]
@@ -32,7 +33,7 @@ class Scheme(NamedTuple):
 
 
 def new_scheme(name: str, step_mm: float) -> Scheme:
-    history = np.zeros((_AGE + 1, WIDTH), np.float32) if name == "adams" else None
+    history = aligned_zeros((_AGE + 1, WIDTH)) if name == "adams" else None
     return Scheme(np.array(_STAGES[name], np.float32), np.float32(step_mm), history)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.jit import inline, kernel
 from reportgen.core.lanes3 import Lanes3, load3
+from reportgen.core.memory import aligned_zeros
 from reportgen.core.simd import WIDTH, Lanes, load_lanes
 from reportgen.core.volume import Volume
 from reportgen.models.bootstrap import MEASURED
@@ -64,8 +65,8 @@ class StickReplicates:
                 built,
                 np.zeros(len(self.fit.voxels), np.int32),
                 np.full(WIDTH, -1),
-                np.zeros(WIDTH, np.int64),
-                np.zeros((8, size, WIDTH), np.float32),
+                aligned_zeros((WIDTH,), np.int64),
+                aligned_zeros((8, size, WIDTH)),
             )
         if replicate != self._own.field.replicate:
             self._own.field.cells[:] = -1

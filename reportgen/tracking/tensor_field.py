@@ -11,6 +11,7 @@ import numpy as np
 
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.jit import inline, kernel
+from reportgen.core.memory import aligned_zeros
 from reportgen.core.scan import Gradients
 from reportgen.core.simd import ROW, WIDTH, load_row, store
 from reportgen.core.volume import Volume
@@ -81,7 +82,8 @@ class TensorReplicates:
         return field
 
     def _new_field(self) -> TensorField:
-        built, slots = self._fitted.copy(), len(self.bootstrap.voxels)
+        built, slots = aligned_zeros(self._fitted.shape), len(self.bootstrap.voxels)
+        built[:] = self._fitted
         built[self._rows >= 0, IN_BRAIN] = np.nan
         return TensorField(
             new_grid(self.fit.brain),
@@ -90,9 +92,9 @@ class TensorReplicates:
             self.bootstrap,
             MEASURED,
             built,
-            np.empty((slots, GROUP, ROW), np.float32),
+            aligned_zeros((slots, GROUP, ROW)),
             np.zeros(slots + 1, np.int64),
-            np.empty((WIDTH, ROW), np.float32),
+            aligned_zeros((WIDTH, ROW)),
         )
 
 
