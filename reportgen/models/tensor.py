@@ -4,6 +4,7 @@ A tensor is six numbers (xx, yy, zz, xy, xz, yz) in world axes, in µm²/ms (10�
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ UNKNOWNS = 7
 LEAST_DEGREES_OF_FREEDOM = 4
 """With fewer, the residuals say too little about the noise to be resampled."""
 
+_PAIRS = UNKNOWNS**2
 _REWEIGHTINGS = 2
 _GAUSSIAN_B = 1500
 _LEAST_USEFUL_B = 600
@@ -139,12 +141,17 @@ def _fit_voxels(
     count = len(volumes)
     logs, weight, predicted = np.empty(count), np.empty(count), np.empty(count)
     inverse, solution = np.empty((UNKNOWNS, UNKNOWNS)), np.empty(UNKNOWNS)
+    # Each row of X times its own transpose. Sums over these run on vectors.
+    products = np.empty((count, _PAIRS))
+    for i, a, b in np.ndindex(count, UNKNOWNS, UNKNOWNS):
+        products[i, a * UNKNOWNS + b] = design[i, a] * design[i, b]
+    by_pair, normal = products.T.copy(), inverse.reshape(_PAIRS)
     for row in range(len(voxels)):
         for i in range(count):
             value = signal[voxels[row], volumes[i]]
             weight[i] = 1.0 if value > 0 else 0.0
             logs[i] = np.log(value) if value > 0 else 0.0
-        if not _solve_reweighted(design, logs, weight, inverse, solution, predicted):
+        if not _solve_reweighted(design, products, logs, weight, inverse, solution, predicted):
             continue
         for a in range(UNKNOWNS):
             fitted[row, a] = solution[a]
@@ -152,14 +159,16 @@ def _fit_voxels(
                 inverses[row, a, b] = inverse[a, b]
         for i in range(count):
             if weight[i] > 0:
-                residuals[row, i] = logs[i] - predicted[i]
-                weights[row, i] = weight[i]
-                leverages[row, i] = weight[i] * _quadratic_form(inverse, design, i)
+                residuals[row, i], weights[row, i] = logs[i] - predicted[i], weight[i]
+        _weighted_sum(by_pair, normal, predicted)
+        for i in range(count):
+            leverages[row, i] = weight[i] * predicted[i]
 
 
 @inline
 def _solve_reweighted(
     design: FloatArray,
+    products: FloatArray,
     logs: FloatArray,
     weight: FloatArray,
     inverse: FloatArray,
@@ -172,7 +181,8 @@ def _solve_reweighted(
             for i in range(len(logs)):
                 if weight[i] > 0:
                     weight[i] = np.exp(2 * min(max(predicted[i] - solution[6], -7.0), 2.0))
-        if not _invert_normal_matrix(design, weight, inverse):
+        _weighted_sum(products, weight, inverse.flat)
+        if not _invert(inverse):
             return False
         for a in range(UNKNOWNS):
             solution[a] = 0.0
@@ -191,14 +201,8 @@ def _solve_reweighted(
 
 
 @inline
-def _invert_normal_matrix(design: FloatArray, weight: FloatArray, matrix: FloatArray) -> bool:
-    """(XᵀWX)⁻¹ by Gauss-Jordan elimination. False if the measurements do not fix a tensor."""
-    for a in range(UNKNOWNS):
-        for b in range(a + 1):
-            entry = 0.0
-            for i in range(len(weight)):
-                entry += weight[i] * design[i, a] * design[i, b]
-            matrix[a, b] = matrix[b, a] = entry
+def _invert(matrix: FloatArray) -> bool:
+    """XᵀWX, by Gauss-Jordan elimination. False if the measurements do not fix a tensor."""
     # Without a b0, one shell cannot tell S₀ from diffusivity, and the last pivot vanishes.
     smallest = 1e-5 * matrix[6, 6]
     for k in range(UNKNOWNS):
@@ -217,11 +221,10 @@ def _invert_normal_matrix(design: FloatArray, weight: FloatArray, matrix: FloatA
 
 
 @inline
-def _quadratic_form(matrix: FloatArray, design: FloatArray, i: int) -> float:
-    value = 0.0
-    for a in range(UNKNOWNS):
-        inner = 0.0
-        for b in range(UNKNOWNS):
-            inner += matrix[a, b] * design[i, b]
-        value += design[i, a] * inner
-    return value
+def _weighted_sum(rows: FloatArray, weights: FloatArray, total: Any) -> None:
+    for k in range(rows.shape[1]):
+        total[k] = 0.0
+    for i in range(len(rows)):
+        weight = weights[i]
+        for k in range(rows.shape[1]):
+            total[k] += weight * rows[i, k]

@@ -9,6 +9,7 @@ from reportgen.core.bundle import Bundle
 from reportgen.core.jit import kernel
 from reportgen.core.polyline import arc_lengths, evenly_spaced
 from reportgen.core.threads import ordered_map
+from reportgen.core.vectors import vector_at
 from reportgen.uncertainty.confidence import central_fibre
 from reportgen.uncertainty.surface import Surface
 
@@ -90,13 +91,15 @@ def _profile(replicates: list[Bundle], course: FloatArray, surface: Surface) -> 
 
 @kernel
 def nearest_stations(points: FloatArray, course: FloatArray) -> IntArray:
-    stations = np.empty(len(points), np.int64)
-    for row in range(len(points)):
-        best = np.inf
-        for station in range(len(course)):
-            squared = 0.0
-            for axis in range(3):
-                squared += (points[row, axis] - course[station, axis]) ** 2
-            if squared < best:
-                best, stations[row] = squared, station
+    stations, best = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
+    x, y, z = points[:, 0].copy(), points[:, 1].copy(), points[:, 2].copy()
+    for station in range(len(course)):
+        a, b, c = vector_at(course, station)
+        for row in range(len(points)):
+            squared = (x[row] - a) ** 2 + (y[row] - b) ** 2 + (z[row] - c) ** 2
+            nearer = squared < best[row]
+            best[row], stations[row] = (
+                squared if nearer else best[row],
+                station if nearer else stations[row],
+            )
     return stations
