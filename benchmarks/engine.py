@@ -3,7 +3,8 @@
     python -m benchmarks.engine DWI X Y Z R
 
 Seeds fill the sphere X, Y, Z, R in world mm. A shared machine's speed drifts, so tckgen does its
-500,000 seeds in ten parts, and between them come the engine and the whole command.
+500,000 seeds in ten parts, and between them come the engine and the whole command. Its time with
+``-rk4`` is scaled up from a fifth of the seeds.
 """
 
 import argparse
@@ -77,19 +78,23 @@ def main() -> None:
 
         ours()  # compiles what is not compiled yet
         start_up, part = tckgen.run(2, *seeding)[0], SEEDS * REPLICATES // TURNS
-        turns = [[*tckgen.run(part, *seeding), *ours()] for _ in range(TURNS)]
-        seconds, points, engine, euler, rk4 = np.mean(turns, axis=0)
+        turns = [
+            [*tckgen.run(part, *seeding), *ours(), tckgen.run(part // 5, *seeding, "-rk4")[0]]
+            for _ in range(TURNS)
+        ]
+        seconds, points, engine, euler, rk4, their_rk4 = np.mean(turns, axis=0)
         tracking, our_points = TURNS * (seconds - start_up), track()
         speeds = our_points / engine, TURNS * points / tracking
         each = our_points / SEEDS / REPLICATES, points / part
         for who, speed, length in zip(("engine", "tckgen"), speeds, each, strict=True):
             print(f"{who} {speed / 1e6:6.2f} million points a second, {length:.0f} a seed")
         print(f"ratio {speeds[0] / speeds[1]:.0f}; {vector_share():.0%} vector multiplications")
-        theirs = tracking + start_up
-        for name, mean in ("euler", euler), ("rk4", rk4):
-            print(
-                f"command, {name}: {mean:.2f} s against {theirs:.1f} s, ratio {theirs / mean:.1f}"
-            )
+        for name, mean, theirs in (
+            ("Euler against Euler", euler, start_up + tracking),
+            ("RK4 against Euler", rk4, start_up + tracking),
+            ("RK4 against RK4", rk4, start_up + 5 * TURNS * (their_rk4 - start_up)),
+        ):
+            print(f"command, {name}: {mean:.2f} s and {theirs:.0f} s, ratio {theirs / mean:.1f}")
         print(results_in(folder / "out")["provenance"]["timings_s"])
 
 

@@ -1,8 +1,8 @@
 """Speed, calibration and repeatability of the SIP glyphs.
 
-python benchmarks/glyphs.py speed
-python benchmarks/glyphs.py calibration
-python benchmarks/glyphs.py fibercup FOLDER    # acq-N_b-B.nii.gz, grad64.txt and wm.nii.gz
+python -m benchmarks.glyphs speed
+python -m benchmarks.glyphs calibration
+python -m benchmarks.glyphs fibercup FOLDER    # acq-N_b-B.nii.gz, grad64.txt and wm.nii.gz
 
 Times are CPU times. Set OPENBLAS_NUM_THREADS=1, so that idle threads do not count.
 """

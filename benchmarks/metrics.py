@@ -1,6 +1,6 @@
 """How fast the current distance is, and how much memory a large comparison takes.
 
-    python benchmarks/metrics.py FIRST SECOND [--large TRACTOGRAM] [--voxel-mm 2]
+    python -m benchmarks.metrics FIRST SECOND [--large TRACTOGRAM] [--voxel-mm 2]
 
 FIRST and SECOND are real bundles. The current distance between them is timed from streamlines to
 number, against all pairs in numpy, and again with ten and a hundred times the fibres. With

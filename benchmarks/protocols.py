@@ -1,6 +1,6 @@
 """How well the built-in protocols find their tracts, judged by the HCP1065 atlas (Yeh 2022).
 
-    python benchmarks/protocols.py ATLAS_FOLDER SCAN... [--push]
+    python -m benchmarks.protocols ATLAS_FOLDER SCAN... [--push]
 
 ATLAS_FOLDER holds CST_L.tck, OR_R.tck and so on. Each cell is the share of the measured scan's
 streamline points within 6 mm of the atlas bundle, then the streamlines kept and the seeds used.

@@ -1,6 +1,6 @@
 """Superquadric streamtubes against VTK's plain tube filter, in CPU time.
 
-python benchmarks/tubes.py
+python -m benchmarks.tubes
 """
 
 import timeit
