@@ -1,7 +1,7 @@
 """Rotation vectors, whose length is the angle. SciPy's class for them is slow to import."""
 
 import numpy as np
-from nibabel.quaternions import angle_axis2mat, mat2quat, quat2angle_axis
+from nibabel.quaternions import angle_axis2mat, mat2quat
 
 from reportgen.core.arrays import FloatArray
 
@@ -12,5 +12,7 @@ def rotation_matrix(vector: FloatArray) -> FloatArray:
 
 
 def rotation_vector(matrix: FloatArray) -> FloatArray:
-    angle, axis = quat2angle_axis(mat2quat(matrix))
-    return angle * axis
+    # The arc cosine of the quaternion's first part would lose small angles to rounding.
+    quaternion = mat2quat(matrix)
+    axis, sine = quaternion[1:], np.linalg.norm(quaternion[1:])
+    return 2 * np.arctan2(sine, quaternion[0]) * axis / sine if sine else np.zeros(3)

@@ -23,8 +23,10 @@ from reportgen.io.images import is_folder, open_image
 from reportgen.io.signal import read_signal
 from reportgen.io.stored import StoredImage
 
-_DENOISED = re.compile(r"denois|mp-?pca|patch2self|[_.-]den[_.-]", re.IGNORECASE)
-_NOT_DENOISED = re.compile(r"(no[nt]?|un|pre|before|without)[_.-]?(den|mp-?pca)", re.IGNORECASE)
+_DENOISED = re.compile(r"denois|mp-?pca|patch2self|(?<![a-z])den[_.-]", re.IGNORECASE)
+_NOT_DENOISED = re.compile(
+    r"(?<![a-z])(no[nt]?|un|pre|before|without)[_.-]?(den|mp-?pca)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ class NoiseStructure:
 
 def check_structure(structure: NoiseStructure, block: int, denoised: bool) -> list[Check]:
     """``block`` is the bootstrap's, and ``denoised`` is what the user or the file says."""
-    correlation = f"Noise correlates at {structure.correlation:.2f} between neighbouring voxels"
+    correlation = f"Noise correlates at {structure.correlation:z.2f} between neighbouring voxels"
     if not structure.is_shared:
         checks = [Check("noise_correlation", "ok", f"{correlation} (the level is {SHARED_NOISE}).")]
     elif block > 1:

@@ -24,8 +24,9 @@ def lesions_near(tract: str, study: Study) -> list[str]:
 def against_page_one(
     margin_mm: float, nearest_mm: float, page_one: Margin, by_mm: float
 ) -> OtherMargin:
-    nearer = margin_mm < page_one.median_mm - by_mm
-    return OtherMargin(margin_mm, nearest_mm, nearer, margin_mm < page_one.interval_mm[0])
+    under = margin_mm < page_one.interval_mm[0]
+    nearer = margin_mm < page_one.median_mm - by_mm or (under and margin_mm == 0)
+    return OtherMargin(margin_mm, nearest_mm, nearer, under)
 
 
 def other_margins(bundle: Bundle, tract: str, study: Study) -> dict[str, OtherMargin]:

@@ -87,7 +87,7 @@ def margin_charts(
     """The margin's histogram over replicates, and the distance along the tract."""
     with new_sheet(TITLE_MM + 38 + LEGEND_MM) as sheet:
         sheet.title(0, TITLE_MM, "The margin in each replicate")
-        sheet.legend(_histogram(sheet.axes((11, TITLE_MM + 1, 70, 28)), margin, colour))
+        sheet.legend(_histogram(sheet.axes((12.5, TITLE_MM + 1, 69, 28)), margin, colour))
         sheet.title(90, TITLE_MM, "Distance along the tract")
         keys = _profile(sheet.axes((100, TITLE_MM + 1, 72, 28)), course, approach, colour)
         sheet.legend(keys, left=90)

@@ -9,7 +9,7 @@ from reportgen.core.bundle import Bundle
 from reportgen.render.camera import framing, pixels
 from reportgen.render.palette import LESION
 from reportgen.render.picture import Picture
-from reportgen.render.scene import Scene, tube_layer, tube_solid
+from reportgen.render.scene import Context, Scene, tube_layer, tube_solid
 from reportgen.render.sheet import TITLE_MM, Box, legend_height, new_sheet, swatch
 from reportgen.render.views import lateral_side, view_title
 
@@ -67,7 +67,7 @@ def overview_figure(scene: Scene, tracts: Sequence[ShownTract], rows: float, mai
     ) as sheet:
         for view, (left, top, width, height) in zip(views, boxes, strict=True):
             camera = framing(view, scene.outline, pixels((width, height)), border=0.075)
-            setting = scene.setting(camera)
+            setting = scene.setting(camera, Context(rims=True))
             tubes = tube_layer(near if view == side else solids, camera)
             title = view_title(view, view)
             title += f", {side} tracts only" if view == side and len(near) < len(solids) else ""

@@ -1,7 +1,7 @@
 """The anatomy around a tract, as one camera sees it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,9 +13,9 @@ from reportgen.core.errors import DrawingError
 from reportgen.core.region import Region
 from reportgen.core.volume import Volume
 from reportgen.render import meshes
-from reportgen.render.camera import PLANES, VIEWS, Camera
+from reportgen.render.camera import PLANES, VIEWS, Camera, pixels_per_mm
 from reportgen.render.layers import FAR, Layer, blank, in_front, painted
-from reportgen.render.palette import LESION, SURFACES
+from reportgen.render.palette import LESION, SURFACES, rgb
 from reportgen.render.slices import (
     Anatomy,
     level_cover,
@@ -27,6 +27,8 @@ from reportgen.render.slices import (
 from reportgen.render.stage import Solid, draw
 from reportgen.render.volume_rendering import cast_rays
 
+_RIM_MM = 0.25
+"""On paper."""
 _VENTRICLES_MM = 22
 """Fluid this far inside the brain is drawn densest by the volume rendering."""
 _BRAIN = "#f1eeea"
@@ -45,6 +47,8 @@ class Context:
     slices_at: tuple[float, float, float] = (0, 0, 0)
     backdrop: bool = False
     """The slice through the camera's centre, drawn behind everything."""
+    rims: bool = False
+    """Each lesion's outline, drawn over everything, so that no tract can hide where it is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +60,10 @@ class Setting:
     opaque: Layer
     veil: Layer | None = None
     haze: Callable[[FloatArray, FloatArray], Layer] | None = None
+    rims: FloatArray | None = None
 
     def with_solids(self, layer: Layer) -> "Setting":
-        opaque = self.opaque.merged(layer)
-        return Setting(self.camera, self.background, opaque, self.veil, self.haze)
+        return replace(self, opaque=self.opaque.merged(layer))
 
     def picture(self, overlay: Layer | None = None) -> FloatArray:
         """``overlay`` has already been cut away where the opaque anatomy hides it."""
@@ -73,7 +77,7 @@ class Setting:
             picture = self.haze(np.full_like(nearest, -FAR), nearest).over(picture)
         if self.veil:
             picture = self.veil.faded(in_front(self.veil.depth, nearest)).over(picture)
-        return picture
+        return picture if self.rims is None else painted(picture, rgb(LESION), self.rims)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +153,15 @@ class Scene:
         def haze(near: FloatArray, far: FloatArray) -> Layer:
             return cast_rays(*self._haze, camera, near, far)
 
-        return Setting(camera, background, opaque, veil, haze if context.volume else None)
+        rims = self._rims(camera) if context.rims and self.lesions else None
+        return Setting(camera, background, opaque, veil, haze if context.volume else None, rims)
+
+    def _rims(self, camera: Camera) -> FloatArray:
+        """The band lies inside each lesion's outline, so it narrows no gap."""
+        reach = max(round(_RIM_MM * pixels_per_mm()), 1)
+        disc = np.hypot(*np.ogrid[-reach : reach + 1, -reach : reach + 1]) < reach + 0.5
+        covers = (draw([solid], camera).alpha for solid in self.solids[: len(self.lesions)])
+        return np.maximum.reduce([c - ndimage.grey_erosion(c, footprint=disc) for c in covers])
 
 
 def tube_solid(bundle: Bundle, colour: str, most: int = 250, radius_mm: float = 0.33) -> Solid:

@@ -54,6 +54,7 @@ class DifferenceSettings(Settings):
         ge=0,
         le=50,
         description="The report says so if another tracker or scan gives a margin this much under "
-        "page one's. If that is under the 95% interval too, page one gets a warning.",
+        "page one's, or a contact that page one's interval rules out. If that is under the 95% "
+        "interval too, page one gets a warning.",
     )
     exact_voxels: ExactVoxels = 800

@@ -125,17 +125,6 @@ class Findings:
     def ensemble(self, focus: Focus) -> TractEnsemble:
         return self.tracts[focus.tract].ensembles[focus.model]
 
-    def doubted(self) -> set[str]:
-        """The tracts that a warning is about. Such a warning starts with the tract's title."""
-        warnings = [check.message for check in self.checks if check.severity == "warning"]
-        return {
-            name
-            for name, tract in self.tracts.items()
-            if any(
-                message.startswith((f"{tract.title}:", f"{tract.title} ")) for message in warnings
-            )
-        }
-
     def compared(self) -> list[tuple[str, str | None]]:
         """The tracts and lesions for which page one shows more than one model."""
         return [(f.tract, f.lesion) for f in self.foci if len(self.tracts[f.tract].ensembles) > 1]

@@ -14,6 +14,7 @@ from reportgen.report.findings import Findings
 from reportgen.report.pages import FIGURE_KINDS, checks, summary
 from reportgen.report.results import Numbers
 from reportgen.report.studio import Studio
+from reportgen.report.tract_checks import warnings_about
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +78,7 @@ def write_documents(
         "results": results,
         "figures": figures,
         "options": findings.options,
-        "doubted": findings.doubted(),
+        "warned": warnings_about(findings.tracts, findings.checks),
         "foci": findings.foci,
         "nearest": [*{focus.lesion: focus for focus in reversed(findings.foci)}.values()],
         "compared": findings.compared(),

@@ -1,11 +1,13 @@
 """What the results themselves say about how far to trust them."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from reportgen.core.checks import Check
 from reportgen.report.findings import TractFindings
+from reportgen.report.number_formats import chance
 from reportgen.uncertainty.attrition import NEAR_LESION_MM
 from reportgen.uncertainty.margin import INTERVAL, LOWER_BOUND, Margin
 from reportgen.uncertainty.tract import LEAST_STREAMLINES, MOST_MISSING, TractEnsemble
@@ -81,6 +83,19 @@ def check_tracts(tracts: Tracts, near_mm: float) -> list[Check]:
     return list(dict.fromkeys(checks))
 
 
+def warnings_about(tracts: Tracts, checks: Iterable[Check]) -> dict[str, set[str]]:
+    """The ids of the warnings about each tract. They start a sentence with the tract's title."""
+    warnings = [check for check in checks if check.severity == "warning"]
+    return {
+        name: {
+            check.id
+            for check in warnings
+            if re.search(rf"(^|\. ){re.escape(tract.title)}[: ]", check.message)
+        }
+        for name, tract in tracts.items()
+    }
+
+
 def _check_yield(tract: TractFindings, ensemble: TractEnsemble) -> Iterator[Check]:
     if ensemble.status == "unreliable":
         causes = []
@@ -116,9 +131,10 @@ def _check_oedema(tract: TractFindings, lesion: str) -> Iterator[Check]:
 def _check_margin(title: str, lesion: str, margin: Margin) -> Iterator[Check]:
     entering = float(np.mean(margin.nearest_fibres_mm == 0))
     if margin.median_mm > 0 and entering >= margin.share_within(0) + LOWER_BOUND:
+        contact = chance(margin.share_within(0), len(margin.margins_mm))
         message = (
-            f"{title}: at least one streamline enters {lesion} in {entering:.0%} of replicates, "
-            "though too few do for the margin to count as contact."
+            f"{title}: at least one streamline enters {lesion} in {entering:.0%} of replicates. "
+            f"The margin sets the nearest aside, and so shows contact in {contact}."
         )
         yield Check("stray_fibres", "warning", message)
     elif margin.median_mm - margin.nearest_fibre_mm > STRAY_GAP_MM:

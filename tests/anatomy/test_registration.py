@@ -4,13 +4,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 from scipy import ndimage
+from scipy.spatial.transform import Rotation
 from threadpoolctl import threadpool_limits
 
 from reportgen.anatomy.brain_mask import brain_mask
 from reportgen.anatomy.matching import pose_matrix, sample
 from reportgen.anatomy.registration import register_to_template
 from reportgen.anatomy.rigid import register_rigid, register_t1
-from reportgen.core.arrays import transform
+from reportgen.anatomy.rotations import rotation_matrix, rotation_vector
+from reportgen.core.arrays import transform, unit
 from reportgen.core.errors import InputError
 from reportgen.core.region import Sphere
 from reportgen.core.scan import Scan
@@ -21,6 +23,14 @@ from reportgen.models.tensor import fit_tensors
 from reportgen.phantom.head import demo_head
 
 FAR_AND_TILTED = pose_matrix(np.array([200, -150, 90, np.radians(30), 0, 0]))
+
+
+@given(st.floats(-13, 0.49), st.integers(0, 1000))
+def test_rotation_vectors_match_scipy_at_any_angle(exponent, seed):
+    vector = 10**exponent * unit(np.random.default_rng(seed).normal(size=3))
+    matrix = Rotation.from_rotvec(vector).as_matrix()
+    assert rotation_matrix(vector) == approx(matrix, abs=1e-14)
+    assert rotation_vector(matrix) == approx(vector, abs=1e-14)
 
 
 def images(scan):

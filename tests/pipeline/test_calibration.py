@@ -44,6 +44,8 @@ def test_a_denoised_scan_is_a_warning_whether_found_or_declared(tube):
     ("name", "said", "warned"),
     [
         ("dwi_den", None, True),
+        ("den_dwi", None, True),
+        ("dwi_rerun_denoised", None, True),
         ("sub-1_desc-MPPCA_dwi", None, True),
         ("dwi_denoised", False, False),
         ("dwi_not_denoised", None, False),

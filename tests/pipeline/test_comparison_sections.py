@@ -110,6 +110,12 @@ def test_a_margin_is_set_against_page_ones_median_and_interval(margin, spread, e
     assert (found.nearer, found.under_interval) == expected
 
 
+@pytest.mark.parametrize(("least", "nearer"), [(0.4, True), (-0.4, False)])
+def test_a_contact_is_nearer_if_page_ones_interval_rules_it_out(least, nearer):
+    replicates = np.linspace(least, 1.4, 200).clip(0)
+    assert against_page_one(0, 0, Margin(replicates, replicates), by_mm=2).nearer == nearer
+
+
 class Altered:
     """The streamline tracker, with its bundle changed."""
 

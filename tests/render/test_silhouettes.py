@@ -53,6 +53,19 @@ def is_lesion(pixels):
     return (pixels[..., 0] > pixels[..., 1] + 0.15) & (pixels[..., 0] > pixels[..., 2] + 0.15)
 
 
+def test_a_hidden_lesion_keeps_its_outline_and_grows_no_larger():
+    wall, lesion = [level(10, z) for z in np.arange(-8, 8, 0.2)], Sphere((0, 0, 0), 5)
+    outlined, hidden = (
+        is_lesion(
+            view(wall, lesion, context=Context(brain=False, rims=rims), count=1).styled([BLUE])
+        )
+        for rims in (True, False)
+    )
+    radii = np.linalg.norm(np.argwhere(outlined) - 100, axis=1) / 4
+    assert not hidden.any()
+    assert (radii.min(), radii.max()) == approx((4.25, 5), abs=0.25)
+
+
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_confident_interval_is_never_tinted_by_one_in_front_of_it(preset):
     looks = IntervalStyle(preset=preset).looks(3, "#1763b0")

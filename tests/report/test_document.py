@@ -7,10 +7,13 @@ from PIL import Image
 from pypdf import PdfReader
 
 import reportgen
+from reportgen.core.checks import Check
 from reportgen.core.errors import DrawingError
 from reportgen.pipeline.sections import intervals
 from reportgen.report import pdf
-from reportgen.report.number_formats import chance
+from reportgen.report.findings import TractFindings
+from reportgen.report.number_formats import chance, percentage
+from reportgen.report.tract_checks import warnings_about
 from tests.cases import numbers
 
 
@@ -41,6 +44,24 @@ def test_the_headline_names_every_tract_in_contact_and_the_key_to_tubes_comes_on
     assert "Also in contact: other." in pages(tmp_path)[0]
     drawn = {path.stem for path in tmp_path.glob("figures/*_tube*.png")}
     assert drawn == {"tube.tumour_tubes", "tube.tumour_tube_profile", "other.tumour_tubes"}
+
+
+def test_a_warning_about_several_tracts_marks_each():
+    tracts = {name: TractFindings(name.upper(), {}) for name in ("a", "b (1)", "c", "d")}
+    checks = [
+        Check("nearer", "warning", "A: nearer than C is. B (1): nearer too."),
+        Check("seed", "note", "D was seeded elsewhere."),
+    ]
+    marked = {"a": {"nearer"}, "b (1)": {"nearer"}, "c": set(), "d": set()}
+    assert warnings_about(tracts, checks) == marked
+
+
+def test_a_tracts_own_page_says_that_a_warning_is_about_it(tube_case, tmp_path):
+    settings = {"bootstrap": {"replicates": 10}}
+    reportgen.run(tube_case, tmp_path, settings=settings, sections=["margins"], formats=["pdf"])
+    assert "10 replicates are too few" in pages(tmp_path)[0]
+    assert "see warnings" in pages(tmp_path)[0]
+    assert "It may be nearer" in pages(tmp_path)[1]
 
 
 def test_every_page_has_the_subject_and_its_number(tube_report):
@@ -135,3 +156,8 @@ def test_a_chance_claims_no_more_than_its_replicates_can_show():
         "<5%",
         "42%",
     ]
+
+
+def test_a_share_reads_as_none_or_all_only_when_it_is():
+    shares = 0, 0.0001, 0.004, 0.5, 0.9999, 1
+    assert [*map(percentage, shares)] == ["0%", "<0.1%", "0.4%", "50%", ">99.9%", "100%"]

@@ -70,7 +70,7 @@ def context_of(lens: Lens, studio: Studio, close: bool) -> Context:
     settings = studio.findings.options.intervals
     x, y, z = lens.centre
     backdrop = close and not settings.slices and not settings.volume
-    return Context(settings.brain, settings.volume, settings.slices, (x, y, z), backdrop)
+    return Context(settings.brain, settings.volume, settings.slices, (x, y, z), backdrop, rims=True)
 
 
 def _close_view(focus: Focus, fibres: RankedFibres, lens: Lens, studio: Studio) -> IntervalView:
@@ -78,7 +78,9 @@ def _close_view(focus: Focus, fibres: RankedFibres, lens: Lens, studio: Studio) 
     side = studio.side_of(view, focus)
     camera = close_up(side, lens, pixels(CLOSE_UP_MM))
     setting = studio.scene.setting(camera, context_of(lens, studio, close=True))
-    return IntervalView(view_title(view if focus.lesion else "", side), setting, fibres)
+    margin = studio.findings.ensemble(focus).margins.get(focus.lesion or "")
+    no_gap = margin is None or (view == "gap" and margin.median_mm == 0)
+    return IntervalView(view_title("" if no_gap else view, side), setting, fibres)
 
 
 def _whole_views(
