@@ -15,8 +15,8 @@ Out = Annotated[Path, Option("--out", "-o", help="The output folder.")]
 Dwi = Annotated[
     Path | None, Option(help="The diffusion scan: NIfTI, NRRD, MRtrix or a DICOM folder.")
 ]
-Bval = Annotated[Path | None, Option(help="FSL b-values. [default: beside the scan]")]
-Bvec = Annotated[Path | None, Option(help="FSL directions. [default: beside the scan]")]
+Bval = Annotated[Path | None, Option(help="FSL b-values. A scan's are found beside it.")]
+Bvec = Annotated[Path | None, Option(help="FSL directions. A scan's are found beside it.")]
 Grad = Annotated[Path | None, Option(help="An MRtrix gradient table, in place of those two.")]
 Series = Annotated[str | None, Option(help="Which series of a DICOM folder to read.")]
 BrainMask = Annotated[Path | None, Option(help="A brain mask. [default: computed]")]

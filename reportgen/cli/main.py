@@ -188,7 +188,7 @@ def figures(
     results = api.figures(
         source, out, baseline=baseline, update=update, settings=settings, **options
     )
-    terminal.finish_figures(results, out)
+    terminal.finish_figures(results, out, baseline, update)
 
 
 @app.command()

@@ -78,7 +78,7 @@ def finish_patient(results: dict[str, Any], out: Path) -> None:
         raise typer.Exit(1)
 
 
-def finish_figures(results: dict[str, Any], out: Path) -> None:
+def finish_figures(results: dict[str, Any], out: Path, baseline: Path | None, update: bool) -> None:
     print_written(out)
     if found := results.get("differences_from_baseline"):
         print_table([[each["what"], each["message"]] for each in found[:20]])
@@ -86,6 +86,10 @@ def finish_figures(results: dict[str, Any], out: Path) -> None:
             f"differences from the baseline: {len(found)}.", f"See {out / 'differences.html'}"
         )
         raise typer.Exit(4)
+    if baseline:
+        print(
+            _printable(f"{'Renewed' if update else 'The figures match'} the baseline in {baseline}")
+        )
 
 
 def finish_comparison(results: dict[str, Any], out: Path) -> None:

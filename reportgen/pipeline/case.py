@@ -70,8 +70,8 @@ class ScanTable(Settings):
     )
     gradient_axes: str = Field("x,y,z", description='Flips or swaps the table, as in `"-x,y,z"`.')
     trust_gradients: bool = Field(False, description="Go on although the orientation check fails.")
-    denoised: bool = Field(
-        False,
+    denoised: bool | None = Field(
+        None,
         description="Whether it was denoised, for a warning. Unset, its name and header decide.",
     )
     motion_correction: bool = Field(False, description="Correct rigid motion between volumes.")
@@ -125,10 +125,10 @@ class DemoTable(Settings):
 
 
 class ExportTable(Settings):
-    labels: bool = Field(
-        True,
-        description="Write contours and bundles on the T1's grid. With no T1 they are written, "
-        "on the scan's grid, only if you set this.",
+    labels: bool | None = Field(
+        None,
+        description="Write contours and bundles on the T1's grid, or else on the scan's. Unset, "
+        "they are written if there is a T1.",
     )
     dicom: bool = Field(False, description="Write the PDF and the contours into the DICOM study.")
 

@@ -47,8 +47,7 @@ def prepare(case: Case, progress: Progress) -> Prepared:
             quality = _assessed(inputs, case, progress)
         checks = inputs.checks + check_places(inputs, case)
     block = case.bootstrap.for_noise(quality.structure).block_size
-    said = "denoised" in case.scan.model_fields_set
-    denoised = case.scan.denoised if said else inputs.scan.marked_denoised
+    denoised = inputs.scan.marked_denoised if case.scan.denoised is None else case.scan.denoised
     checks += quality.checks + check_structure(quality.structure, block, denoised)
     return Prepared(inputs, quality, checks)
 

@@ -87,6 +87,7 @@ def test_a_slightly_changed_colour_exits_4_with_a_page_of_the_differences(folder
         "html",
     )
     assert done.returncode == 4
+    assert "match the baseline" not in done.stdout
     assert "Where they differ: close-up.png" in (folder / "out/differences.html").read_text()
 
 
