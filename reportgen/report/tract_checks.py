@@ -53,12 +53,17 @@ def twin_of(name: str, tracts: Tracts) -> str | None:
 
 
 def twin_volume_ratio(name: str, tracts: Tracts) -> float | None:
-    """This tract's volume over its twin's, by one model. None unless both were found by it."""
-    twin, model = twin_of(name, tracts), tracts[name].leading_model()
-    other = tracts[twin].ensembles.get(model or "") if twin else None
-    if model is None or other is None or other.status == "not_found":
+    """This tract's volume over its twin's, by one model. None unless one found both.
+
+    That is its leading model, unless the twin is reliable only by another.
+    """
+    twin, lead = twin_of(name, tracts), tracts[name].leading_model()
+    if twin is None or lead is None:
         return None
-    return tracts[name].ensembles[model].volume_ml / other.volume_ml
+    own, other = tracts[name].ensembles, tracts[twin].ensembles
+    found = [m for m in own if m in other and "not_found" not in (own[m].status, other[m].status)]
+    model = min(found, key=lambda m: (other[m].status != "ok", m != lead), default=None)
+    return own[model].volume_ml / other[model].volume_ml if model else None
 
 
 def check_tracts(tracts: Tracts, near_mm: float) -> list[Check]:

@@ -72,6 +72,7 @@ def test_an_unchanged_set_passes_with_the_other_renderer(folder):
         env=osmesa,
     )
     assert done.returncode == 0
+    assert "match the baseline" in done.stdout
 
 
 def test_a_slightly_changed_colour_exits_4_with_a_page_of_the_differences(folder):

@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from reportgen.core.bundle import Bundle
 from reportgen.core.volume import Volume
 from reportgen.report.findings import TractFindings
-from reportgen.report.tract_checks import check_tracts
+from reportgen.report.tract_checks import check_tracts, twin_volume_ratio
 from reportgen.uncertainty.margin import Margin
 from reportgen.uncertainty.tract import TractEnsemble
 
@@ -53,3 +55,15 @@ def test_what_is_shown_and_exported_holds_each_lesions_leader():
 def test_of_two_models_in_contact_the_surer_leads():
     models = {"tensor": ensemble(a=[0, 0, 0, 2]), "multifibre": ensemble(a=[0, 0, 0, 0])}
     assert TractFindings("T", models).leading_model("a") == "multifibre"
+
+
+def test_twins_are_compared_by_a_model_that_finds_the_twin_reliably():
+    def of_volume(voxels, streamlines=50):
+        filled = Volume(np.ones((voxels, 1, 1)), np.eye(4))
+        return replace(ensemble(0, streamlines), probability=filled)
+
+    tracts = {
+        "a_left": TractFindings("L", {"tensor": of_volume(20), "multifibre": of_volume(30)}),
+        "a_right": TractFindings("R", {"tensor": of_volume(1, 2), "multifibre": of_volume(90)}),
+    }
+    assert [twin_volume_ratio(name, tracts) for name in tracts] == pytest.approx([1 / 3, 3])
