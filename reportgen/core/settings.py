@@ -38,7 +38,8 @@ class Settings(BaseModel):
         for key, value in table.items() if isinstance(table, dict) else ():
             if key not in cls.model_fields:
                 raise ValueError(f'unknown key "{key}". {suggestion(key, cls.model_fields)}')
-            if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+            switch = cls.model_fields[key].annotation in (bool, bool | None)
+            if isinstance(value, bool) and not switch:
                 raise ValueError(f"{key} cannot be {str(value).lower()}")
         return table
 

@@ -8,6 +8,7 @@ from pytest import approx
 import reportgen
 from reportgen.core.errors import InputError
 from reportgen.core.volume import Volume
+from tests.cases import command
 
 
 def test_labels_and_bundles_lie_on_the_t1_as_its_file_has_it(real_data, tmp_path):
@@ -35,6 +36,27 @@ def test_labels_and_bundles_lie_on_the_t1_as_its_file_has_it(real_data, tmp_path
     assert np.unique(labels[0]).tolist() == [0, 1, 2, 3]
     assert np.mean(labels[0][labels[0] > 0] == labels[1][labels[0] > 0]) > 0.9
     assert lines[0] == approx(lines[1], abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("t1", "words", "written"),
+    [
+        (False, (), False),
+        (False, ("--export", "labels"), True),
+        (True, (), True),
+        (True, ("--set", "export.labels=false"), False),
+    ],
+)
+def test_labels_are_written_if_asked_for_and_otherwise_with_a_t1(
+    tube_case, tmp_path, t1, words, written
+):
+    if t1:
+        nib.save(nib.load(tube_case.with_name("dwi.nii.gz")).slicer[..., 0], tmp_path / "t1.nii")
+        words += "--t1", tmp_path / "t1.nii", "--set", "scan.align_t1=false"
+    out = tmp_path / "out"
+    done = command("run", tube_case, "-o", out, "--only", "margins", "--format", "json", *words)
+    assert done.returncode == 0, done.stderr
+    assert (out / "export/tube_contours.nii.gz").exists() == written
 
 
 def test_dicom_export_reads_back_in_the_study_and_on_the_patients_left(real_data, tmp_path):
