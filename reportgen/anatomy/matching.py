@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from reportgen.anatomy.rotations import rotation_matrix
-from reportgen.core.arrays import FloatArray, transform
+from reportgen.core.arrays import FloatArray, scaling, transform
 from reportgen.core.jit import kernel
 from reportgen.core.volume import Volume
 
@@ -33,7 +33,7 @@ def blurred(images: Sequence[Volume], blur_mm: float, spacing_mm: float) -> Volu
             data = ndimage.gaussian_filter1d(data, sigma, axis, mode="nearest", truncate=3)
             data = data.take(np.arange(0, data.shape[axis], stride), axis)
         channels.append(data)
-    return Volume(np.stack(channels, axis=-1), grid.voxel_to_world @ np.diag([*strides, 1]))
+    return Volume(np.stack(channels, axis=-1), grid.voxel_to_world @ scaling(strides))
 
 
 def with_slopes(channels: Volume) -> Volume:

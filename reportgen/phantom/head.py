@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from reportgen.core.arrays import FloatArray, unit
+from reportgen.core.arrays import FloatArray, scaling, unit
 from reportgen.core.region import Mask
 from reportgen.core.volume import Volume, world_grid
 from reportgen.io.template import read_template
@@ -70,7 +70,7 @@ def _tissue_maps() -> tuple[Volume, Volume, Volume, Volume]:
 
 def _scalp(t1: Volume) -> Volume:
     """A smooth shell outside the skull, which fades out towards the neck."""
-    coarse = Volume(t1.data[::3, ::3, ::3] > 0, t1.voxel_to_world @ np.diag([3, 3, 3, 1]))
+    coarse = Volume(t1.data[::3, ::3, ::3] > 0, t1.voxel_to_world @ scaling(3))
     away = ndimage.gaussian_filter(ndimage.distance_transform_edt(~coarse.data, 3), 1.3)
     fading = np.clip((coarse.centres()[..., 2] + 55) / 25, 0, 1)
     return coarse.with_data(np.clip((3.5 - np.abs(away - 10)) / 2, 0, 1) * fading)

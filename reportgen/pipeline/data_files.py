@@ -15,6 +15,18 @@ def tract_stem(findings: Findings, name: str, model: str) -> str:
     return file_stem(name) + ("" if model == findings.tracts[name].leading_model() else f".{model}")
 
 
+def sample_files(findings: Findings) -> dict[str, dict[str, str]]:
+    """The file in ``tracts/`` of each ensemble that was found, by tract and then by model."""
+    return {
+        name: {
+            model: f"{tract_stem(findings, name, model)}_ensemble.trx"
+            for model, ensemble in tract.ensembles.items()
+            if ensemble.status != "not_found"
+        }
+        for name, tract in findings.tracts.items()
+    }
+
+
 def write_data_files(findings: Findings, folder: Path) -> None:
     maps, tracts, images = folder / "maps", folder / "tracts", findings.images
     maps.mkdir()
@@ -25,10 +37,9 @@ def write_data_files(findings: Findings, folder: Path) -> None:
         drawn = isinstance(region, Mask) and region.volume
         mask = drawn or images.brain.with_data(rasterise(region, images.brain))
         write_nifti(mask, maps / f"lesion_{file_stem(name)}.nii.gz")
-    for name, tract in findings.tracts.items():
-        for model, ensemble in tract.ensembles.items():
-            if ensemble.status == "not_found":
-                continue
+    for name, files in sample_files(findings).items():
+        for model, file in files.items():
+            ensemble = findings.tracts[name].ensembles[model]
             stem = tract_stem(findings, name, model)
             sample = ensemble.sample
             ranking = findings.sections.get("intervals", {}).get(name, {}).get(model)
@@ -36,5 +47,5 @@ def write_data_files(findings: Findings, folder: Path) -> None:
                 sample = sample.with_values(confidence=ranking.confidence)
             sample = replace(sample, values=dict(sorted(sample.values.items())))
             write_tck(ensemble.measured, tracts / f"{stem}.tck")
-            write_trx(sample, tracts / f"{stem}_ensemble.trx", images.brain)
+            write_trx(sample, tracts / file, images.brain)
             write_nifti(ensemble.probability, maps / f"{stem}_probability.nii.gz")

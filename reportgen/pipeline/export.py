@@ -47,8 +47,8 @@ def plan_export(case: Case, inputs: Inputs, formats: frozenset[str]) -> Export:
         if "pdf" not in formats:
             raise InputError("DICOM export holds the PDF, so the formats must include pdf.")
         source = source_image(case.scan.dwi, inputs.scan.name)
-    grid = inputs.t1_grid or (inputs.brain if case.export.labels else None)
-    return Export(None if case.export.labels is False else grid, inputs.t1_to_scan, source)
+    labels = inputs.t1_grid is not None if case.export.labels is None else case.export.labels
+    return Export((inputs.t1_grid or inputs.brain) if labels else None, inputs.t1_to_scan, source)
 
 
 def write_export(findings: Findings, export: Export, folder: Path) -> None:

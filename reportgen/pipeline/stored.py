@@ -10,7 +10,7 @@ from reportgen.core.bundle import Bundle
 from reportgen.core.errors import InputError
 from reportgen.io.records import open_record, write_record
 from reportgen.io.tractograms import read_tractogram
-from reportgen.pipeline.data_files import tract_stem
+from reportgen.pipeline.data_files import sample_files
 from reportgen.pipeline.sections import section
 from reportgen.report.findings import Findings
 
@@ -20,14 +20,7 @@ FORMAT_VERSION = 1
 
 def store_findings(findings: Findings, folder: Path) -> None:
     """The ensembles' samples are left out, since ``tracts/`` has them. It names their files."""
-    samples = {
-        name: {
-            model: f"{tract_stem(findings, name, model)}_ensemble.trx"
-            for model, ensemble in tract.ensembles.items()
-            if ensemble.status != "not_found"
-        }
-        for name, tract in findings.tracts.items()
-    }
+    samples = sample_files(findings)
     slim = replace(_with_samples(findings, samples, lambda _: Bundle.from_lines([])), sections={})
     record = {"format_version": FORMAT_VERSION, "findings": slim, "samples": samples}
     write_record(record | {"sections": findings.sections}, folder / STORED)

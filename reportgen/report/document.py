@@ -114,8 +114,12 @@ def _environment(site: Path | None) -> SandboxedEnvironment:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        embedded=embedded, mm=millimetres, chance=chance, percent=percentage, number=number
+        embedded=embedded,
+        embedded_frame=embedded_frame,
+        mm=millimetres,
+        chance=chance,
+        percent=percentage,
+        number=number,
     )
-    environment.filters["embedded_frame"] = embedded_frame
     environment.globals.update(font_family=FAMILY, fonts=_fonts())
     return environment

@@ -47,8 +47,8 @@ class Surface:
         too small but no smaller than those. That is many times quicker.
         """
         points, offsets, matrix = bundle.points, bundle.offsets, self.world_to_frame
-        rough = (each.astype(np.float32) for each in (matrix, self.tree))
-        bounds = _lower_bounds(points.ravel(), offsets, *rough)
+        box = self.tree[1].reshape(2, 3).astype(np.float32)
+        bounds = _lower_bounds(points.ravel(), offsets, matrix.astype(np.float32), box)
         order = np.argsort(bounds.floors, kind="stable")
         kept = min(lowest or len(bundle), len(bundle))
         distances = _to_lines(
@@ -211,8 +211,9 @@ class _Bounds(NamedTuple):
 
 @kernel
 def _lower_bounds(
-    packed: FloatArray, offsets: IntArray, matrix: FloatArray, tree: FloatArray
+    packed: FloatArray, offsets: IntArray, matrix: FloatArray, box: FloatArray
 ) -> _Bounds:
+    """``box`` is the low and the high corner of the box round the lesion."""
     count, zero = len(packed) // 3, np.float32(0)
     steps, segments = np.zeros(count + 1, np.float32), np.empty(count, np.float32)
     # The loops over all points have no branch, so they compile to vector instructions.
@@ -220,7 +221,7 @@ def _lower_bounds(
         steps[row + 1] = length(minus(packed_at(packed, row + 1), packed_at(packed, row)))
     for first in offsets:
         steps[first] = 0
-    low, high = vector_at(tree, 1), (tree[1, 3], tree[1, 4], tree[1, 5])
+    low, high = vector_at(box, 0), vector_at(box, 1)
     for row in range(count):
         point = mapped(matrix, packed_at(packed, row))
         (a, b, c), (x, y, z) = minus(low, point), minus(point, high)

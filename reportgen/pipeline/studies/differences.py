@@ -18,7 +18,7 @@ from reportgen.compare.whole_brain import (
     whole_brain,
     whole_brain_difference,
 )
-from reportgen.core.arrays import FloatArray
+from reportgen.core.arrays import FloatArray, scaling
 from reportgen.core.scan import Gradients, Scan
 from reportgen.core.settings import FilePath, OneOrMore, Snr
 from reportgen.core.volume import Volume
@@ -120,7 +120,7 @@ def _demo_scan(turn: FloatArray, voxel_mm: float, seed: int) -> CheckedScan:
     """The head, turned in a scanner whose voxels stay along its own axes."""
     move = np.eye(4)
     move[:3, :3] = turn
-    head = demo_head(voxel_to_world=move.T @ np.diag([voxel_mm] * 3 + [1]), seed=seed)
+    head = demo_head(voxel_to_world=move.T @ scaling(voxel_mm), seed=seed)
     signal = Volume(head.scan.signal.data, move @ head.scan.signal.voxel_to_world)
     gradients = head.scan.gradients
     scan = Scan(signal, Gradients(gradients.bvals, gradients.directions @ turn.T))
