@@ -10,11 +10,11 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from reportgen.anatomy.brain_mask import brain_mask
-from reportgen.io.gradient_table import find_fsl_files
+from reportgen.io.gradients.table import find_fsl_files
 from reportgen.io.scan import ScanFiles, read_scan
-from reportgen.models.noise_structure import measure_structure
-from reportgen.models.tensor import fit_tensors
+from reportgen.models.tensor.fit import fit_tensors
+from reportgen.models.tensor.noise_structure import measure_structure
+from reportgen.preprocess.brain_mask import brain_mask
 
 
 def verdict(files: ScanFiles) -> str:

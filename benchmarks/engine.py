@@ -16,17 +16,17 @@ import numba
 import numpy as np
 
 from benchmarks.measuring import THREADS, Tckgen, reportgen, results_in, seconds_of
-from reportgen.anatomy.brain_mask import brain_mask
 from reportgen.core.region import Sphere
-from reportgen.core.threads import using_threads
 from reportgen.core.tract import NamedRegion, TractDefinition
 from reportgen.io.scan import ScanFiles, read_scan
+from reportgen.kernels.threads import using_threads
 from reportgen.models.bootstrap import BootstrapSettings
-from reportgen.models.tensor import fit_tensors
+from reportgen.models.tensor.fit import fit_tensors
+from reportgen.preprocess.brain_mask import brain_mask
+from reportgen.tracking.algorithms.streamline import StreamlineTracker
 from reportgen.tracking.ensemble import plan_ensemble
 from reportgen.tracking.settings import TrackingSettings
-from reportgen.tracking.streamline import StreamlineTracker
-from reportgen.tracking.tensor_field import TensorReplicates
+from reportgen.tracking.tensor.field import TensorReplicates
 
 SEEDS, REPLICATES, TURNS = 1000, 500, 10
 

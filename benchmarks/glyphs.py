@@ -17,27 +17,27 @@ import numpy as np
 from scipy.optimize import nnls
 
 from reportgen.core.arrays import FloatArray
+from reportgen.core.geometry.spiral import spiral_axes
 from reportgen.core.scan import Gradients, Scan
-from reportgen.core.spiral import spiral_axes
-from reportgen.core.threads import using_threads
 from reportgen.core.volume import Volume
+from reportgen.kernels.threads import using_threads
 from reportgen.models.bootstrap import BootstrapSettings
-from reportgen.models.odf import (
+from reportgen.models.odf.fit import (
     OdfModel,
     attenuations,
     basis,
     fit_odfs,
     odf_model,
 )
-from reportgen.models.odf_resampling import rician_signals
-from reportgen.models.odf_response import estimate_response, tensor_response
-from reportgen.models.tensor import fit_tensors
+from reportgen.models.odf.resampling import rician_signals
+from reportgen.models.odf.response import estimate_response, tensor_response
+from reportgen.models.tensor.fit import fit_tensors
 from reportgen.phantom.gradients import even_axes, even_gradients
-from reportgen.render.glyphs import FROM_ABOVE, sip_glyph
-from reportgen.uncertainty.sip import certain_volume_ratio, level_radii
-from reportgen.uncertainty.sip_crossing import AXIAL, RADIAL, Crossing, crossing_shapes
-from reportgen.uncertainty.sip_ensembles import OdfEnsembles
-from reportgen.uncertainty.sip_shapes import Shapes, shape_radii
+from reportgen.sections.glyphs.ensembles import OdfEnsembles
+from reportgen.sections.glyphs.figures.sprites import FROM_ABOVE, sip_glyph
+from reportgen.sections.glyphs.shapes import Shapes, shape_radii
+from reportgen.sections.glyphs.sip import certain_volume_ratio, level_radii
+from reportgen.sections.glyphs.studies.crossing import AXIAL, RADIAL, Crossing, crossing_shapes
 
 STRAIGHT_STRETCHES = (
     (np.s_[23:27, 9:13], 45),

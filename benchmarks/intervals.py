@@ -14,24 +14,24 @@ from dipy.tracking.distances import bundles_distances_mam
 
 from benchmarks.measuring import THREADS, seconds_of
 from reportgen.core.bundle import Bundle
-from reportgen.core.threads import using_threads
-from reportgen.pipeline.case_file import CaseSource
-from reportgen.pipeline.patient import compute_patient
-from reportgen.pipeline.preparation import prepare
-from reportgen.pipeline.progress import Progress
-from reportgen.pipeline.study import study_tracts
-from reportgen.render.camera import pixels
-from reportgen.render.interval_figures import CLOSE_UP_MM, IntervalView
-from reportgen.render.interval_style import PRESETS, IntervalStyle
-from reportgen.report.pages.intervals import close_up, context_of, lens_of, ranked_fibres
-from reportgen.report.studio import Studio
-from reportgen.uncertainty.confidence import fibre_confidence
+from reportgen.core.progress import Progress
+from reportgen.drawing.camera import pixels
+from reportgen.drawing.context import FigureContext
+from reportgen.kernels.threads import using_threads
+from reportgen.sections.intervals.confidence import fibre_confidence
+from reportgen.sections.intervals.figures.page import close_up, context_of, lens_of, ranked_fibres
+from reportgen.sections.intervals.figures.views import CLOSE_UP_MM, IntervalView
+from reportgen.sections.intervals.style import PRESETS, IntervalStyle
+from reportgen.workflows.patient.analysis import analyse_tracts
+from reportgen.workflows.patient.case_file import CaseSource
+from reportgen.workflows.patient.inputs.preparation import prepare_or_refuse
+from reportgen.workflows.patient.run import compute_patient
 
 
 def confidence(source: CaseSource) -> None:
     case = source.case()
-    prepared = prepare(case, Progress())
-    study = study_tracts(case, prepared.inputs, prepared.quality, Progress())
+    prepared, _ = prepare_or_refuse(case, Progress())
+    study = analyse_tracts(prepared, case.options(), Progress())
     ensemble = next(iter(study.ensembles.values()))["tensor"]
     bundle = Bundle.joined(list(ensemble.each(200, lambda _, tracked: tracked.bundle)))
     seeds = bundle.values["seed"]
@@ -54,14 +54,14 @@ def confidence(source: CaseSource) -> None:
 
 def styles(source: CaseSource) -> None:
     findings = compute_patient(source, ["intervals"], Progress())
-    studio, focus = Studio(findings, None), findings.foci[0]
-    fibres = ranked_fibres(focus, findings.sections["intervals"][focus.tract]["tensor"], studio)
-    lens = lens_of(focus, studio)
+    context, pair = FigureContext(findings, None), findings.pairs[0]
+    fibres = ranked_fibres(pair, findings.sections["intervals"][pair.tract]["tensor"], context)
+    lens = lens_of(pair, context)
     camera = close_up("left", lens, pixels(CLOSE_UP_MM))
     for _ in range(2):  # the first round opens the window
         times, start = {}, time.perf_counter()
         view = IntervalView(
-            "", studio.scene.setting(camera, context_of(lens, studio, True)), fibres
+            "", context.scene.setting(camera, context_of(lens, context, True)), fibres
         )
         for preset in PRESETS:
             view.styled(IntervalStyle(preset=preset).looks(3, fibres.colour))

@@ -14,7 +14,7 @@ import numpy as np
 
 from reportgen.core.scan import Scan
 from reportgen.core.volume import Volume
-from reportgen.io.images import write_nifti
+from reportgen.io.images.formats import write_nifti
 
 THREADS = 2
 

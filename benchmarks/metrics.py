@@ -19,13 +19,13 @@ from pathlib import Path
 
 import numpy as np
 
-from reportgen.compare.current import squared_current_distance
-from reportgen.compare.metrics import overlaid
-from reportgen.compare.orientation import oriented_alike
-from reportgen.compare.transport import earth_movers_distance
-from reportgen.compare.visit_map import visit_map
 from reportgen.core.bundle import Bundle
-from reportgen.io.tractograms import read_tractogram, write_tck
+from reportgen.io.tractograms.formats import read_tractogram, write_tck
+from reportgen.margins.metrics.current import squared_current_distance
+from reportgen.margins.metrics.orientation import oriented_alike
+from reportgen.margins.metrics.summary import overlaid
+from reportgen.margins.metrics.transport import earth_movers_distance
+from reportgen.margins.metrics.visit_map import visit_map
 
 SHIFT_MM = 3.0
 

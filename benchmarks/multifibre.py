@@ -18,43 +18,44 @@ from scipy.spatial.distance import cdist
 
 from reportgen.core.arrays import FloatArray
 from reportgen.core.bundle import Bundle
-from reportgen.core.threads import using_threads
+from reportgen.core.progress import Progress
+from reportgen.drawing.layout import new_layout
+from reportgen.drawing.palette import RULE, tract_colours
+from reportgen.kernels.threads import using_threads
+from reportgen.margins.analysis import PatientAnalysis
+from reportgen.margins.distances.surface import surface_of
+from reportgen.margins.margin import Margin, replicate_margin
 from reportgen.models.bootstrap import BootstrapSettings
-from reportgen.models.stick_bootstrap import new_refit, refit_brick, replicate_sticks
-from reportgen.models.stick_settings import MultifibreSettings
-from reportgen.models.sticks import fit_sticks, stick_volumes
-from reportgen.models.tensor import fit_tensors
+from reportgen.models.sticks.bootstrap import new_refit, refit_brick, replicate_sticks
+from reportgen.models.sticks.fit import fit_sticks, stick_volumes
+from reportgen.models.sticks.settings import MultifibreSettings
+from reportgen.models.tensor.fit import fit_tensors
 from reportgen.phantom.multifibre_crossing import bundle_through_crossing
 from reportgen.phantom.phantom import Phantom
 from reportgen.phantom.simple import crossing_tubes, curved_tube
-from reportgen.pipeline.case import Case
-from reportgen.pipeline.case_file import CaseSource
-from reportgen.pipeline.preparation import Prepared, prepare
-from reportgen.pipeline.progress import Progress
-from reportgen.pipeline.study import Study, study_tracts
-from reportgen.render.palette import RULE, tract_colours
-from reportgen.render.sheet import new_sheet
 from reportgen.tracking.ensemble import plan_ensemble
-from reportgen.tracking.multifibre import MultifibreTracker
 from reportgen.tracking.settings import TrackingSettings
-from reportgen.uncertainty.margin import Margin, replicate_margin
-from reportgen.uncertainty.surface import surface_of
-from tests.stick_oracle import literal_fit
+from reportgen.tracking.sticks.tracker import MultifibreTracker
+from reportgen.workflows.patient.analysis import analyse_tracts
+from reportgen.workflows.patient.case import Case
+from reportgen.workflows.patient.case_file import CaseSource
+from reportgen.workflows.patient.inputs.preparation import PreparedCase, prepare_or_refuse
+from tests.models.sticks.oracle import literal_fit
 
 REPLICATES = 20
 FAR_OFF_MM = 10
 
 
-def prepared(dwi: Path) -> tuple[Case, Prepared]:
+def prepared(dwi: Path) -> tuple[Case, PreparedCase]:
     tables = {"scan": {"dwi": str(dwi)}, "tracts": {"cst_left": {}}, "bootstrap": {"replicates": 2}}
     case = CaseSource(tables).case()
-    return case, prepare(case, Progress())
+    return case, prepare_or_refuse(case, Progress())[0]
 
 
 def refit(dwi: Path) -> None:
     """Ours resamples, refits every number of sticks and tests; scipy only refits the same."""
     case, ready = prepared(dwi)
-    scan, tensors = ready.quality.scan, ready.quality.fit
+    scan, tensors = ready.preprocessed.scan, ready.preprocessed.fit
     fit = fit_sticks(scan, tensors.brain, case.bootstrap, case.multifibre)
     gradients, work = scan.gradients[stick_volumes(scan.gradients)], new_refit(fit)
     white = (tensors.anisotropy().data.ravel()[fit.voxels] > 0.25) & (fit.voxels >= 0)
@@ -78,7 +79,7 @@ def refit(dwi: Path) -> None:
     print(f"residual over scipy's: mean {np.mean(ratios):.4f}, under 1.01 in {within:.1%} of fits")
 
 
-def in_template(study: Study, model: str) -> tuple[list[Bundle], float]:
+def in_template(study: PatientAnalysis, model: str) -> tuple[list[Bundle], float]:
     """Replicates of the tract in MNI space, and the time for each seed of each."""
     ensemble, start = study.ensembles["cst_left"][model], process_time()
     bundles = [ensemble.track(replicate).bundle for replicate in range(REPLICATES)]
@@ -106,7 +107,7 @@ def reach(atlas_file: Path, scans: list[Path], picture: Path | None) -> None:
     print(f"{len(probes)} probes; the atlas reaches {lateral_reach(atlas):.0f} mm")
     for dwi in scans:
         case, ready = prepared(dwi)
-        study = study_tracts(case, ready.inputs, ready.quality, Progress())
+        study = analyse_tracts(ready, case.options(), Progress())
         for model in "tensor", "multifibre":
             bundles, spent = in_template(study, model)
             error = np.median([margins_at(probes, b) for b in bundles], axis=0) - expected
@@ -123,9 +124,9 @@ def reach(atlas_file: Path, scans: list[Path], picture: Path | None) -> None:
 
 def draw_reach(atlas: Bundle, bundles: list[Bundle], path: Path) -> None:
     width, colour = 174 / (len(bundles) // 2), tract_colours(["cst"])["cst"]
-    with new_sheet(112) as sheet:
+    with new_layout(112) as layout:
         for i, bundle in enumerate(bundles):
-            axes = sheet.axes((i // 2 * width + 1, 5 + i % 2 * 56, width - 2, 45))
+            axes = layout.axes((i // 2 * width + 1, 5 + i % 2 * 56, width - 2, 45))
             for lines, shade, alpha in (atlas.thinned(600), RULE, 1), (bundle, colour, 0.2):
                 flat = [line[:, ::2] for line in lines]
                 axes.add_collection(LineCollection(flat, colors=shade, alpha=alpha, linewidths=0.3))
@@ -133,8 +134,8 @@ def draw_reach(atlas: Bundle, bundles: list[Bundle], path: Path) -> None:
             axes.spines["left"].set_visible(False)
             axes.text(-72, 0, "L", weight="semibold")
             title = f"Scan {i // 2 + 1}, {'multi-fibre' if i % 2 else 'tensor'}"
-            sheet.title(i // 2 * width + 1, 5 + i % 2 * 56, title)
-        image = sheet.finish("reach").image
+            layout.title(i // 2 * width + 1, 5 + i % 2 * 56, title)
+        image = layout.finish("reach").image
     image.reduce(2).quantize(32).save(path, optimize=True)
 
 

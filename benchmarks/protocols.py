@@ -15,7 +15,6 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from reportgen.anatomy.brain_mask import brain_mask
 from reportgen.anatomy.matching import sample
 from reportgen.anatomy.placement import place_protocol
 from reportgen.anatomy.protocol import DEFAULT_TRACTS, built_in_protocol
@@ -25,14 +24,14 @@ from reportgen.core.bundle import Bundle
 from reportgen.core.region import Sphere
 from reportgen.core.scan import Scan
 from reportgen.io.scan import ScanFiles, read_scan
-from reportgen.io.tractograms import read_tractogram
+from reportgen.io.tractograms.formats import read_tractogram
+from reportgen.margins.options import Options
 from reportgen.models.bootstrap import BootstrapSettings
-from reportgen.models.tensor import as_components, as_matrices, design_matrix, fit_tensors
-from reportgen.pipeline.ensemble_models import model_trackers
-from reportgen.report.options import Options
+from reportgen.models.tensor.fit import as_components, as_matrices, design_matrix, fit_tensors
+from reportgen.preprocess.brain_mask import brain_mask
 from reportgen.tracking.ensemble import plan_ensemble
 from reportgen.tracking.settings import TrackingSettings
-from reportgen.tracking.tensor_field import TensorReplicates
+from reportgen.tracking.tensor.field import TensorReplicates
 
 NEAR_MM = 6.0
 TUMOUR_RADIUS_MM, PUSH_MM, PUSH_REACH_MM = 20.0, 10.0, 60.0
@@ -64,7 +63,7 @@ class Patient:
 
     @cached_property
     def trackers(self):
-        return model_trackers(self.scan, TensorReplicates(self.fit, BootstrapSettings()), Options())
+        return Options().trackers(self.scan, TensorReplicates(self.fit, BootstrapSettings()))
 
     def track(self, name, model="tensor"):
         """The tract in the measured scan, with default settings. None if it does not fit."""

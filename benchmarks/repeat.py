@@ -11,17 +11,17 @@ from pathlib import Path
 
 import numpy as np
 
-from reportgen.anatomy.brain_mask import brain_mask
 from reportgen.anatomy.rigid import register_rigid
 from reportgen.cli.flags import assignments
 from reportgen.core.arrays import transform, unit
+from reportgen.core.progress import Progress
 from reportgen.core.region import Sphere
 from reportgen.io.scan import ScanFiles, read_scan
-from reportgen.pipeline.case_file import CaseSource
-from reportgen.pipeline.patient import compute_patient
-from reportgen.pipeline.progress import Progress
-from reportgen.report.findings import Findings
-from reportgen.uncertainty.surface import surface_of
+from reportgen.margins.distances.surface import surface_of
+from reportgen.margins.results.findings import Findings
+from reportgen.preprocess.brain_mask import brain_mask
+from reportgen.workflows.patient.case_file import CaseSource
+from reportgen.workflows.patient.run import compute_patient
 
 LESIONS, RADIUS_MM, NEAR_MM = 20, 6.0, 20.0
 

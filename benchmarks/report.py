@@ -15,16 +15,16 @@ import numpy as np
 from pypdf import PdfReader
 
 from benchmarks.measuring import Tckgen, cost_of, reportgen, results_in
-from reportgen.anatomy.brain_mask import brain_mask
 from reportgen.anatomy.placement import place_protocol
 from reportgen.anatomy.protocol import built_in_protocol
 from reportgen.anatomy.registration import register_to_template
 from reportgen.core.region import Sphere
-from reportgen.io.gradient_table import write_fsl_table
-from reportgen.io.images import write_nifti
+from reportgen.io.gradients.table import write_fsl_table
+from reportgen.io.images.formats import write_nifti
 from reportgen.io.scan import ScanFiles, read_scan
-from reportgen.models.tensor import fit_tensors
+from reportgen.models.tensor.fit import fit_tensors
 from reportgen.phantom.processing import upsampled
+from reportgen.preprocess.brain_mask import brain_mask
 
 SAMPLE_SEEDS = 10_000
 

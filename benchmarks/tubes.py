@@ -11,10 +11,10 @@ import numpy as np
 from vtkmodules.vtkFiltersCore import vtkTubeFilter
 
 from reportgen.core.bundle import Bundle
-from reportgen.models.tensor import as_components
-from reportgen.render.meshes import polylines
-from reportgen.render.tube_mesh import tensor_tubes
-from reportgen.render.tube_sections import TubeStyle
+from reportgen.drawing.scene.meshes import polylines
+from reportgen.drawing.tubes.cross_sections import TubeStyle
+from reportgen.drawing.tubes.mesh import tensor_tubes
+from reportgen.models.tensor.fit import as_components
 
 TUBES, POINTS = 1000, 100
 

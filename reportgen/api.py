@@ -21,14 +21,14 @@ from pathlib import Path
 from typing import Any
 
 from reportgen.core.checks import Check
-from reportgen.core.threads import using_threads
-from reportgen.pipeline.case_file import CaseSource
-from reportgen.pipeline.formats import chosen_formats
-from reportgen.pipeline.patient import check_patient, run_patient
-from reportgen.pipeline.progress import Display, Progress, silent
-from reportgen.pipeline.rerender import render_again
-from reportgen.pipeline.sections import chosen_sections
-from reportgen.report.site import using_site
+from reportgen.core.progress import Display, Progress, silent
+from reportgen.document.site import using_site
+from reportgen.kernels.threads import using_threads
+from reportgen.sections.registry import chosen_sections
+from reportgen.workflows.formats import chosen_formats
+from reportgen.workflows.patient.case_file import CaseSource
+from reportgen.workflows.patient.rerender import render_again
+from reportgen.workflows.patient.run import check_patient, run_patient
 
 Location = str | PathLike[str]
 Names = Iterable[str] | None
@@ -94,7 +94,7 @@ def compare_pair(
     progress: Display = silent,
 ) -> Results:
     """Two tractograms, or two scans."""
-    from reportgen.pipeline.comparison import run_comparison
+    from reportgen.workflows.compare.run import run_comparison
 
     chosen = _source(None, settings), chosen_formats(formats)
     with _surroundings(threads, site):
@@ -117,7 +117,7 @@ def figures(
 
     How they differ from ``baseline`` is listed under ``differences_from_baseline``.
     """
-    from reportgen.pipeline.figures import Baseline, run_figures
+    from reportgen.workflows.figure_sets.run import Baseline, run_figures
 
     chosen = chosen_formats(formats), Baseline(_path(baseline), update)
     with _surroundings(threads, site):
@@ -147,8 +147,8 @@ def batch(
 
     Each entry under ``cases`` has a ``status``: ``ok``, ``partial`` or ``failed``.
     """
-    from reportgen.pipeline.cohort import Workers, run_cohort
-    from reportgen.pipeline.cohort_cases import cohort_cases
+    from reportgen.workflows.cohort.cases import cohort_cases
+    from reportgen.workflows.cohort.run import Workers, run_cohort
 
     workers = Workers(jobs, threads, scheduler, 60 * timeout_minutes)
     chosen = chosen_formats(formats), chosen_sections(sections), workers

@@ -7,14 +7,14 @@ import sys
 
 import numpy as np
 
-from reportgen.io.gradient_table import write_fsl_table
-from reportgen.io.images import write_nifti
+from reportgen.io.gradients.table import write_fsl_table
+from reportgen.io.images.formats import write_nifti
 from reportgen.models.bootstrap import BootstrapSettings
-from reportgen.models.tensor import fit_tensors
+from reportgen.models.tensor.fit import fit_tensors
+from reportgen.tracking.algorithms.registry import make_tracker
 from reportgen.tracking.ensemble import plan_ensemble
 from reportgen.tracking.settings import TrackingSettings
-from reportgen.tracking.tensor_field import TensorReplicates
-from reportgen.tracking.trackers import make_tracker
+from reportgen.tracking.tensor.field import TensorReplicates
 
 QUICK = '[tracking]\nmodels = ["tensor"]\nseeds = 150\n[bootstrap]\nreplicates = 48\n'
 

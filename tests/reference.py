@@ -7,12 +7,12 @@ import typer
 
 from reportgen.cli.main import app
 from reportgen.core.settings import Settings
-from reportgen.pipeline.case import Case, DemoTable, RegionTable, TractTable
-from reportgen.pipeline.comparison_settings import ComparisonSettings
-from reportgen.pipeline.figure_set_file import FigureSet, FigureTable
-from reportgen.pipeline.studies import STUDIES, built_in_study
-from reportgen.render.interval_style import IntervalStyle, Look
-from reportgen.report.baseline import Tolerance
+from reportgen.sections.intervals.style import IntervalStyle, Look
+from reportgen.workflows.compare.settings import ComparisonSettings
+from reportgen.workflows.figure_sets.baseline import Tolerance
+from reportgen.workflows.figure_sets.set_file import FigureSet, FigureTable
+from reportgen.workflows.figure_sets.studies.registry import STUDIES, built_in_study
+from reportgen.workflows.patient.case import Case, DemoTable, RegionTable, TractTable
 
 PAGE = Path(__file__).parents[1] / "docs" / "settings.md"
 
@@ -87,7 +87,7 @@ def reference():
         *table("compare", ComparisonSettings),
     ]
     for name in STUDIES:
-        lines += table(f"figures {name}", built_in_study(name).StudySettings)
+        lines += table(f"figures {name}", built_in_study(name).settings)
     return "\n".join(lines)
 
 

@@ -5,11 +5,11 @@ from pathlib import Path
 import pytest
 
 from reportgen.io.settings_file import read_settings
-from reportgen.pipeline.case import Case
-from reportgen.pipeline.case_file import CaseSource
-from reportgen.pipeline.cohort_cases import cohort_cases
-from reportgen.pipeline.figure_set_file import FigureSet
-from reportgen.report.pages import FIGURE_KINDS
+from reportgen.sections.registry import FIGURE_KINDS
+from reportgen.workflows.cohort.cases import cohort_cases
+from reportgen.workflows.figure_sets.set_file import FigureSet
+from reportgen.workflows.patient.case import Case
+from reportgen.workflows.patient.case_file import CaseSource
 from tests.reference import PAGE, reference
 
 ROOT = Path(__file__).parents[1]

@@ -1,1 +1,1 @@
-"""The brain mask, registration and tract protocols."""
+"""Registration, and the protocols that define tracts."""

@@ -9,10 +9,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import ndimage
 
-from reportgen.anatomy.rotations import rotation_matrix
 from reportgen.core.arrays import FloatArray, scaling, transform
-from reportgen.core.jit import kernel
+from reportgen.core.geometry.rotations import rotation_matrix
 from reportgen.core.volume import Volume
+from reportgen.kernels.jit import kernel
 
 RIGID, AFFINE = 6, 12
 

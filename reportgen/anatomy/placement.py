@@ -60,8 +60,8 @@ def place_protocol(
         tuple(filter(None, (_placed(mark, registration) for mark in marks)))
         for marks in (protocol.exclude, protocol.stop)
     )
-    gates = tuple(filter(None, (placed[mark] for mark in include)))
-    return TractDefinition(seed_region, gates, exclude, stop, cut=bool(cut)), checks
+    lookup = tuple(filter(None, (placed[mark] for mark in include)))
+    return TractDefinition(seed_region, lookup, exclude, stop, cut=bool(cut)), checks
 
 
 def _names(landmarks: list[Landmark]) -> str:

@@ -14,8 +14,8 @@ from reportgen.core.region import Box, Mask, Region, Sphere
 from reportgen.core.tract import MOST_REGIONS
 from reportgen.core.volume import Volume
 from reportgen.io.files import extension, listed, reading, stem
-from reportgen.io.images import is_folder
-from reportgen.io.masks import read_mask
+from reportgen.io.images.formats import is_folder
+from reportgen.io.images.masks import read_mask
 from reportgen.io.text import read_toml
 
 _FOLDER = Path(__file__).with_name("protocols")

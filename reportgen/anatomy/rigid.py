@@ -15,9 +15,9 @@ from reportgen.anatomy.matching import (
     sample,
     with_slopes,
 )
-from reportgen.anatomy.rotations import rotation_vector
 from reportgen.core.arrays import FloatArray, scaling, transform
 from reportgen.core.checks import Check
+from reportgen.core.geometry.rotations import rotation_vector
 from reportgen.core.scan import Scan
 from reportgen.core.volume import Volume
 

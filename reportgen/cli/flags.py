@@ -110,7 +110,7 @@ _KEYS = {
 
 def case_changes(given: Mapping[str, Any]) -> dict[str, Any]:
     """A command's flags, by name, as the tables of a case file."""
-    from reportgen.pipeline.case_file import lesions_by_name, merge
+    from reportgen.workflows.patient.case_file import lesions_by_name, merge
 
     tables: dict[str, Any] = {
         table: {key: given.get(key) for key in keys} for table, keys in _KEYS.items()
@@ -129,7 +129,7 @@ def case_changes(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def assignments(texts: Sequence[str] | None) -> dict[str, Any]:
     """``--set`` as tables. A value is read as in TOML, or else as text."""
-    from reportgen.pipeline.case_file import merge
+    from reportgen.workflows.patient.case_file import merge
 
     tables: dict[str, Any] = {}
     for text in texts or ():

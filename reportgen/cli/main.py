@@ -251,7 +251,7 @@ def batch(
 def doctor(as_json: flags.Json = False) -> None:
     """Say whether this machine can draw and make PDFs, and what to install if not."""
     from reportgen.core.errors import CannotRenderError
-    from reportgen.pipeline.doctor import examine_machine
+    from reportgen.workflows.doctor import examine_machine
 
     checks = examine_machine()
     terminal.print_checks(checks, as_json)

@@ -13,7 +13,7 @@ from typing import Any
 import typer
 
 from reportgen.core.checks import Check
-from reportgen.report.number_formats import chance
+from reportgen.core.number_formats import chance
 
 
 def start_logging() -> None:

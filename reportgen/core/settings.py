@@ -1,10 +1,11 @@
 """The base of every table of settings."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, TypeVar, cast
 
 from pydantic import (
     AfterValidator,
@@ -14,8 +15,10 @@ from pydantic import (
     Field,
     PlainSerializer,
     ValidationInfo,
+    create_model,
     model_validator,
 )
+from pydantic_core import core_schema
 
 
 class Settings(BaseModel):
@@ -42,6 +45,55 @@ class Settings(BaseModel):
             if isinstance(value, bool) and not switch:
                 raise ValueError(f"{key} cannot be {str(value).lower()}")
         return table
+
+    def table(self, kind: "type[Table]") -> "Table":
+        """The table of this kind within these settings, such as a section's own."""
+        for _, value in self:
+            if type(value) is kind:
+                return value
+        raise LookupError(f"{type(self).__name__} has no table of {kind.__name__}")
+
+
+Table = TypeVar("Table", bound=Settings)
+TableKinds = Mapping[str, type[Settings]]
+"""The tables that a model or a section adds to a case file, by their names there."""
+
+
+def with_tables(base: type[Table], added: Iterable[TableKinds]) -> type[Table]:
+    """A subclass of ``base`` that also has the ``added`` tables, each with its defaults."""
+    tables: dict[str, Any] = {name: (kind, kind()) for own in added for name, kind in own.items()}
+    return create_model(base.__name__, __base__=base, __module__=base.__module__, **tables)
+
+
+def marked_as_given(settings: Table, given: Mapping[str, Any]) -> Table:
+    """The same values, with only the keys in ``given`` counting as set by the user.
+
+    That matters where an unset key gives way to another source, as a case's paper to a site's.
+    """
+
+    def marked(value: Any, keys: Any) -> Any:
+        if isinstance(value, Settings):
+            # A table that was given by a name, such as a style's preset, knows its own keys.
+            return marked_as_given(value, keys or {}) if not isinstance(keys, str) else value
+        if isinstance(value, tuple) and isinstance(keys, list) and len(keys) == len(value):
+            return tuple(map(marked, value, keys))
+        return value
+
+    values = {key: marked(value, given.get(key)) for key, value in settings}
+    return cast(Table, type(settings).model_construct(given.keys() & values.keys(), **values))
+
+
+@dataclass(frozen=True)
+class OneOf:
+    """Marks a ``str`` key whose choices are the names in a table, such as that of the trackers.
+
+    ``names`` is called when the settings are first used, so the table may import the settings.
+    """
+
+    names: Callable[[], Iterable[str]]
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        return core_schema.literal_schema(list(self.names()))
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

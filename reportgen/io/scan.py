@@ -9,19 +9,19 @@ from reportgen.core.checks import Check
 from reportgen.core.errors import InputError
 from reportgen.core.scan import Scan
 from reportgen.io.axes import format_axes, parse_axes
-from reportgen.io.dicom import dicom_files, open_dicom
+from reportgen.io.dicom.series import dicom_files, open_dicom
 from reportgen.io.files import counted, require_file, stem
-from reportgen.io.gradient_table import (
+from reportgen.io.gradients.table import (
     GradientTable,
     find_beside,
     find_fsl_files,
     read_fsl_table,
     read_mrtrix_table,
 )
-from reportgen.io.gradients import settle_gradients
-from reportgen.io.images import is_folder, open_image
+from reportgen.io.gradients.world import settle_gradients
+from reportgen.io.images.formats import is_folder, open_image
+from reportgen.io.images.header import StoredImage
 from reportgen.io.signal import read_signal
-from reportgen.io.stored import StoredImage
 
 _DENOISED = re.compile(r"denois|mp-?pca|patch2self|(?<![a-z])den[_.-]", re.IGNORECASE)
 _NOT_DENOISED = re.compile(

@@ -1,15 +1,13 @@
 """Tables from a file, checked against their ``Settings``."""
 
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import ValidationError
 
 from reportgen.core.errors import InputError
-from reportgen.core.settings import Settings
+from reportgen.core.settings import Table
 from reportgen.io.text import read_toml
-
-Table = TypeVar("Table", bound=Settings)
 
 _PLAIN_WORDS = {
     "missing": "is missing",

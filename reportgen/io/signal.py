@@ -8,7 +8,7 @@ from reportgen.core.errors import InputError
 from reportgen.core.scan import Gradients, Scan
 from reportgen.core.volume import Volume
 from reportgen.io.files import numbered
-from reportgen.io.stored import StoredImage
+from reportgen.io.images.header import StoredImage
 
 CLEARLY_WEIGHTED_B = 300.0
 MISSING_WARNING = 0.05

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from reportgen.core.arrays import FloatArray, unit
+from reportgen.core.geometry.spiral import spiral_axes
 from reportgen.core.scan import Gradients
-from reportgen.core.spiral import spiral_axes
 
 
 def even_gradients(directions: int = 30, b: float = 1000.0, unweighted: int = 1) -> Gradients:

@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 
 from reportgen.core.arrays import FloatArray, IntArray, unit
 from reportgen.core.bundle import Bundle
+from reportgen.core.geometry.spiral import GOLDEN_ANGLE
 from reportgen.core.region import Box, Mask, Point, rasterise
-from reportgen.core.spiral import GOLDEN_ANGLE
 from reportgen.core.tract import NamedRegion, TractDefinition
 from reportgen.core.volume import Volume, world_grid
 
@@ -61,11 +61,11 @@ class Tube:
         """Closely spaced points (P, 3) on the tube's edge."""
         return self._lines(np.ones(120), np.radians(np.arange(0, 360, 3))).reshape(-1, 3)
 
-    def definition(self, seed: float, *gates: float) -> TractDefinition:
+    def definition(self, seed: float, *lookup: float) -> TractDefinition:
         """A seed that fills the cross-section, and wider gates, at these shares of the length."""
         include = tuple(
             NamedRegion(f"include region {number}", self.section(at, thickness=4, margin=3))
-            for number, at in enumerate(gates, start=1)
+            for number, at in enumerate(lookup, start=1)
         )
         return TractDefinition(NamedRegion("the seed", self.section(seed, thickness=3)), include)
 

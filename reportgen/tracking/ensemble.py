@@ -8,12 +8,12 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from reportgen.core.arrays import FloatArray
-from reportgen.core.threads import ordered_map
 from reportgen.core.tract import TractDefinition
 from reportgen.core.volume import Volume
+from reportgen.kernels.threads import ordered_map
 from reportgen.models.bootstrap import GROUP, MEASURED
-from reportgen.tracking.gates import Gates, build_gates
 from reportgen.tracking.outcomes import Tracked
+from reportgen.tracking.region_lookup import RegionLookup, build_region_lookup
 from reportgen.tracking.seeds import place_seeds
 from reportgen.tracking.settings import TrackingSettings
 
@@ -25,7 +25,7 @@ _PILOT_REPLICATES = 3
 
 
 class Tracker(Protocol):
-    def track(self, seeds: FloatArray, gates: Gates, replicate: int) -> Tracked:
+    def track(self, seeds: FloatArray, lookup: RegionLookup, replicate: int) -> Tracked:
         """Track every seed. May be called from several threads at once."""
 
 
@@ -36,10 +36,10 @@ class Ensemble:
     tract: TractDefinition
     tracker: Tracker
     seeds: FloatArray
-    gates: Gates
+    lookup: RegionLookup
 
     def track(self, replicate: int = MEASURED) -> Tracked:
-        return self.tracker.track(self.seeds, self.gates, replicate)
+        return self.tracker.track(self.seeds, self.lookup, replicate)
 
     def each(self, replicates: int, measure: Callable[[int, Tracked], Result]) -> Iterator[Result]:
         """``measure`` of each replicate's number and streamlines, in order, on several threads."""
@@ -54,11 +54,11 @@ def plan_ensemble(
     tract: TractDefinition, tracker: Tracker, brain: Volume, settings: TrackingSettings, seed: int
 ) -> Ensemble:
     """Place the seeds. Unless their number was set, double it while few streamlines survive."""
-    gates = build_gates(tract, brain)
+    lookup = build_region_lookup(tract, brain)
     doublings = 0 if "seeds" in settings.model_fields_set else _MOST_DOUBLINGS
     for doubling in range(doublings + 1):
         seeds = place_seeds(tract, brain, settings.seeding, settings.seeds << doubling, seed)
-        ensemble = Ensemble(tract, tracker, seeds, gates)
+        ensemble = Ensemble(tract, tracker, seeds, lookup)
         if doubling == doublings or not len(seeds) or _yield(ensemble) >= _WANTED_STREAMLINES:
             break
     return ensemble

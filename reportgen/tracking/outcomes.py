@@ -28,8 +28,8 @@ class Tracked:
     """One tract in one replicate. ``bundle`` holds the accepted streamlines and their ``seed``."""
 
     bundle: Bundle
-    hurdles: IntArray
-    """(seeds,): how many of ``hurdle_names`` each seed cleared. Clearing all is acceptance."""
+    criteria_met: IntArray
+    """(seeds,): how many of ``criterion_names`` each seed cleared. Clearing all is acceptance."""
     stops: IntArray
     """(seeds, 2): a ``Stop`` for each end; ``NONE`` where no streamline started."""
     ends: FloatArray
@@ -40,7 +40,7 @@ class Tracked:
         return np.bincount(self.stops[self.bundle.values["seed"]].ravel(), minlength=len(Stop))
 
 
-def hurdle_names(tract: TractDefinition) -> list[str]:
+def criterion_names(tract: TractDefinition) -> list[str]:
     """The ways in which a seed can be lost, in the order in which they are tested."""
     return [
         f"could not start in {tract.seed.name}",

@@ -3,8 +3,8 @@
 import numpy as np
 
 from reportgen.core.arrays import FloatArray
+from reportgen.core.geometry.spiral import cube_points
 from reportgen.core.region import Mask, Region
-from reportgen.core.spiral import cube_points
 from reportgen.core.tract import TractDefinition
 from reportgen.core.volume import Volume, world_grid
 

@@ -1,13 +1,27 @@
-"""The ``[tracking]`` and ``[contrack]`` tables."""
+"""The ``[tracking]`` table."""
 
-from typing import Literal
+from collections.abc import Iterable
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from reportgen.core.settings import Settings
+from reportgen.core.settings import OneOf, Settings
 
-Models = tuple[Literal["tensor", "multifibre"], ...]
-Algorithm = Literal["streamline", "tensorline", "tend", "guided", "fast_marching", "stochastic"]
+
+def _model_names() -> Iterable[str]:
+    from reportgen.tracking.model_registry import MODELS
+
+    return MODELS
+
+
+def _algorithm_names() -> Iterable[str]:
+    from reportgen.tracking.algorithms.registry import ALGORITHMS
+
+    return ALGORITHMS
+
+
+Models = tuple[Annotated[str, OneOf(_model_names)], ...]
+AlgorithmName = Annotated[str, OneOf(_algorithm_names)]
 Integrator = Literal["euler", "rk2", "rk4", "adams"]
 Interpolation = Literal["nearest", "linear", "bspline", "catmull_rom", "gaussian"]
 
@@ -19,7 +33,7 @@ class TrackingSettings(Settings):
         description="Which ensembles run. `multifibre` is left out if the scan has too few "
         "directions for it.",
     )
-    algorithm: Algorithm = Field("streamline", description="The tensor model's tracker.")
+    algorithm: AlgorithmName = Field("streamline", description="The tensor model's tracker.")
     integrator: Integrator = Field(
         "rk4", description="How a step is taken. The stochastic tracker always uses `euler`."
     )
@@ -60,26 +74,4 @@ class TrackingSettings(Settings):
     )
     guide_angle_deg: float = Field(
         30, gt=0, le=90, description="Past this angle from its guide, `guided` follows the guide."
-    )
-
-
-class ConTrackSettings(Settings):
-    paths: int = Field(3000, ge=10, le=200_000, description="How many paths to sample.")
-    attempts: int = Field(
-        300_000, ge=10, le=100_000_000, description="Sampling gives up after this many tries."
-    )
-    keep: float = Field(
-        1, gt=0, le=1, description="The share of paths kept, best first. Oedema scores low."
-    )
-    step_mm: float = Field(2.0, ge=0.5, le=5, description="The distance between a path's nodes.")
-    smoothness_deg: float = Field(14, ge=2, le=60, description="The prior's spread of turns.")
-    node_score: float = Field(-2, ge=-20, le=20, description="The constant added for each node.")
-    linearity_midpoint: float = Field(
-        0.175, gt=0, lt=1, description="The linear anisotropy at which dispersion is half its most."
-    )
-    min_anisotropy: float = Field(
-        0.15, ge=0, lt=1, description="The FA that marks white matter away from a lesion."
-    )
-    oedema_mm: float = Field(
-        15, ge=0, le=60, description="This near a lesion, all but fluid counts as white matter."
     )

@@ -12,7 +12,7 @@ from reportgen.anatomy.registration import Registration
 from reportgen.core.errors import InputError
 from reportgen.core.region import Box, Sphere, rasterise
 from reportgen.core.volume import Volume, world_grid
-from reportgen.io.images import write_nifti
+from reportgen.io.images.formats import write_nifti
 
 SHIFT = np.array([100.0, 0, 0])
 

@@ -7,20 +7,20 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 from threadpoolctl import threadpool_limits
 
-from reportgen.anatomy.brain_mask import brain_mask
 from reportgen.anatomy.matching import pose_matrix, sample
 from reportgen.anatomy.registration import register_to_template
 from reportgen.anatomy.rigid import register_rigid, register_t1
-from reportgen.anatomy.rotations import rotation_matrix, rotation_vector
 from reportgen.core.arrays import transform, unit
 from reportgen.core.errors import InputError
+from reportgen.core.geometry.rotations import rotation_matrix, rotation_vector
 from reportgen.core.region import Sphere
 from reportgen.core.scan import Scan
 from reportgen.core.volume import Volume
-from reportgen.io.images import image_of, open_anatomy
+from reportgen.io.images.formats import image_of, open_anatomy
 from reportgen.io.scan import ScanFiles, read_scan
-from reportgen.models.tensor import fit_tensors
+from reportgen.models.tensor.fit import fit_tensors
 from reportgen.phantom.head import demo_head
+from reportgen.preprocess.brain_mask import brain_mask
 
 FAR_AND_TILTED = pose_matrix(np.array([200, -150, 90, np.radians(30), 0, 0]))
 

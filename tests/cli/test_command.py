@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from reportgen.io.images import write_nifti
+from reportgen.io.images.formats import write_nifti
 from reportgen.phantom.simple import straight_tube
 from tests.cases import command, numbers, write_case
 

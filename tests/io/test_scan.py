@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from reportgen.core.errors import InputError
 from reportgen.core.volume import Volume
 from reportgen.io.axes import FLIPS_AND_SWAPS, canonical
-from reportgen.io.images import image_of, open_anatomy, write_nifti
+from reportgen.io.images.formats import image_of, open_anatomy, write_nifti
 from reportgen.io.scan import ScanFiles, scan_sources
 from tests.io.support import (
     AFFINE,

@@ -8,23 +8,29 @@ from pytest import approx
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from reportgen.core.jit import kernel
-from reportgen.core.lanes3 import load3, store3
 from reportgen.core.region import Box, Sphere
-from reportgen.core.simd import WIDTH, columns, store
 from reportgen.core.tract import NamedRegion, TractDefinition
 from reportgen.core.volume import Volume, world_grid
-from reportgen.models.bootstrap import BootstrapSettings, replicate_tensors
-from reportgen.models.tensor import as_components, eigensystem, fit_tensors, fractional_anisotropy
+from reportgen.kernels.jit import kernel
+from reportgen.kernels.lanes3 import load3, store3
+from reportgen.kernels.simd import WIDTH, columns, store
+from reportgen.models.bootstrap import BootstrapSettings
+from reportgen.models.tensor.bootstrap import replicate_tensors
+from reportgen.models.tensor.fit import (
+    as_components,
+    eigensystem,
+    fit_tensors,
+    fractional_anisotropy,
+)
 from reportgen.phantom.simple import curved_tube, straight_tube
-from reportgen.tracking.eigen import linear_anisotropy, principal_direction
-from reportgen.tracking.gates import build_gates
-from reportgen.tracking.interpolation import filter_table, tensors_at
+from reportgen.tracking.algorithms.registry import ALGORITHMS, make_tracker
 from reportgen.tracking.outcomes import Stop
+from reportgen.tracking.region_lookup import build_region_lookup
 from reportgen.tracking.seeds import jittered_grid, seeds_in_region, seeds_on_line
 from reportgen.tracking.settings import TrackingSettings
-from reportgen.tracking.tensor_field import TensorReplicates
-from reportgen.tracking.trackers import ALGORITHMS, make_tracker
+from reportgen.tracking.tensor.eigen import linear_anisotropy, principal_direction
+from reportgen.tracking.tensor.field import TensorReplicates
+from reportgen.tracking.tensor.interpolation import filter_table, tensors_at
 from tests.cases import degrees_between, ensemble_of
 
 
@@ -115,7 +121,7 @@ def test_a_streamline_does_not_depend_on_its_lane(tube, changes):
         replace(ensemble, seeds=ensemble.seeds[::-1].copy()).track(2),
     )
     assert np.array_equal(forwards.ends, backwards.ends[::-1])
-    assert np.array_equal(forwards.hurdles, backwards.hurdles[::-1])
+    assert np.array_equal(forwards.criteria_met, backwards.criteria_met[::-1])
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
@@ -144,7 +150,9 @@ def field_of(directions, low=-40, high=40, spacing=2.0):
 def follow(replicates, seed, tract=None, **settings):
     tract = tract or TractDefinition(NamedRegion("seed", Sphere(seed, 1)))
     tracker = make_tracker(replicates, TrackingSettings(**settings))
-    return tracker.track(np.array([seed], np.float32), build_gates(tract, replicates.fit.brain), -1)
+    return tracker.track(
+        np.array([seed], np.float32), build_region_lookup(tract, replicates.fit.brain), -1
+    )
 
 
 def circle_error(integrator, step):
@@ -242,8 +250,10 @@ def test_no_step_jumps_a_thin_region(step_mm):
 
 
 def test_a_lost_streamline_is_counted_at_the_region_that_lost_it():
-    assert upwards(exclude=slab(60, 70) + slab(5, 9)).hurdles.tolist() == [2]
-    assert upwards(include=slab(5, 9) + slab(25, 30), stop=slab(12, 14)).hurdles.tolist() == [2]
+    assert upwards(exclude=slab(60, 70) + slab(5, 9)).criteria_met.tolist() == [2]
+    assert upwards(include=slab(5, 9) + slab(25, 30), stop=slab(12, 14)).criteria_met.tolist() == [
+        2
+    ]
 
 
 def test_length_and_steps_are_limited():

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from reportgen.compare.metrics import overlaid
-from reportgen.compare.visit_map import dice
 from reportgen.core.region import Box
 from reportgen.core.tract import NamedRegion, TractDefinition
-from reportgen.tracking.outcomes import Stop, hurdle_names
+from reportgen.margins.metrics.summary import overlaid
+from reportgen.margins.metrics.visit_map import dice
+from reportgen.tracking.outcomes import Stop, criterion_names
 from tests.cases import ensemble_of
 
 
@@ -37,11 +37,11 @@ def test_no_path_enters_an_exclude_region(tube):
 
 def test_short_paths_are_counted_as_too_short(tube):
     tracked = marched(tube, min_length_mm=200, seeds=500)
-    commonest = np.bincount(tracked.hurdles).argmax()
+    commonest = np.bincount(tracked.criteria_met).argmax()
     assert not len(tracked.bundle)
-    assert hurdle_names(tube.tracts["tube"])[commonest] == "were too short"
+    assert criterion_names(tube.tracts["tube"])[commonest] == "were too short"
 
 
 def test_a_front_that_cannot_start_has_no_paths(tube):
     tracked = marched(tube, min_anisotropy=0.99)
-    assert not len(tracked.bundle) and not tracked.hurdles.any()
+    assert not len(tracked.bundle) and not tracked.criteria_met.any()

@@ -3,20 +3,20 @@ import pytest
 from pytest import approx
 from scipy.spatial.transform import Rotation
 
-from reportgen.core.threads import ordered_map, using_threads
 from reportgen.io.scan import ScanFiles, read_scan
+from reportgen.kernels.threads import ordered_map, using_threads
 from reportgen.models.bootstrap import BootstrapSettings
-from reportgen.models.stick_settings import MultifibreSettings
-from reportgen.models.sticks import stick_obstacle
-from reportgen.models.tensor import fit_tensors, fractional_anisotropy
+from reportgen.models.sticks.fit import stick_obstacle
+from reportgen.models.sticks.settings import MultifibreSettings
+from reportgen.models.tensor.fit import fit_tensors, fractional_anisotropy
 from reportgen.phantom.simple import crossing_tubes, curved_tube, straight_tube
 from reportgen.tracking.ensemble import plan_ensemble
-from reportgen.tracking.multifibre import (
+from reportgen.tracking.outcomes import Stop
+from reportgen.tracking.settings import TrackingSettings
+from reportgen.tracking.sticks.tracker import (
     MultifibreTracker,
     least_fractional_anisotropy,
 )
-from reportgen.tracking.outcomes import Stop
-from reportgen.tracking.settings import TrackingSettings
 
 
 def ensemble_of(phantom, tract="tube", brain=None, **tracking):
@@ -76,7 +76,7 @@ def test_a_replicate_is_the_same_in_any_order_and_on_any_thread(tube):
 def test_returning_to_a_replicate_gives_the_same_streamlines(tube):
     ensemble = ensemble_of(tube)
     first = ensemble.track(0).bundle.points
-    ensemble.tracker.track(ensemble.seeds[:1], ensemble.gates, 1)
+    ensemble.tracker.track(ensemble.seeds[:1], ensemble.lookup, 1)
     assert np.array_equal(ensemble.track(0).bundle.points, first)
 
 

@@ -1,0 +1,1 @@
+"""Polylines, rotations and evenly spread samples."""

@@ -1,0 +1,1 @@
+"""HTML, PDF and site templates. Nothing here knows of fibres."""

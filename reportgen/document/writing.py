@@ -1,0 +1,121 @@
+"""Templates into a self-contained HTML file and a PDF."""
+
+import base64
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import (
+    ChoiceLoader,
+    FileSystemLoader,
+    PrefixLoader,
+    StrictUndefined,
+    TemplateError,
+    TemplateSyntaxError,
+)
+from jinja2.sandbox import SandboxedEnvironment
+from markupsafe import Markup
+
+from reportgen.core.errors import InputError
+from reportgen.core.number_formats import chance, millimetres, number, percentage
+from reportgen.document import pdf
+from reportgen.document.site import LOGOS, current_site
+from reportgen.drawing.fonts import FAMILY, font_files
+from reportgen.drawing.picture import Picture
+
+_PACKAGE = Path(__file__).parents[1]
+# The wheel holds the templates inside the package, and a checkout beside it.
+TEMPLATES = next(p for p in (_PACKAGE / "templates", _PACKAGE.parent / "templates") if p.is_dir())
+
+_TIGHTEST = 2
+
+
+def write_report(
+    template: str,
+    context: Mapping[str, Any],
+    folder: Path,
+    formats: frozenset[str],
+    stem: str = "report",
+    shared: Mapping[str, Any] | None = None,
+) -> None:
+    """Fill a template, and write it as HTML, as PDF or as both.
+
+    A summary that spills over its page is set again, tighter. Imported macros cannot see the
+    ``context``, but they do see what is ``shared``.
+    """
+    site = current_site()
+    context = {"paper": site.paper, "logo": _logo(site.logo), **context}
+
+    def filled(medium: str, tightness: int = 0) -> str:
+        try:
+            page = _environment(site.folder, shared or {}).get_template(template)
+            return page.render(context, medium=medium, tightness=tightness)
+        except (TemplateError, UnicodeError) as error:
+            if site.folder is None:
+                raise
+            place = (
+                f"{error.name}, line {error.lineno}"
+                if isinstance(error, TemplateSyntaxError)
+                else "a template"
+            )
+            raise InputError(f"{place} of the site folder {site.folder}: {error}.") from error
+
+    if "html" in formats:
+        (folder / f"{stem}.html").write_text(filled("screen"), "utf-8")
+    if "pdf" in formats:
+        for tightness in range(_TIGHTEST + 1):
+            document = pdf.lay_out(filled("print", tightness))
+            if pdf.page_of(document, "summary-end") in (None, 1):
+                break
+        (folder / f"{stem}.pdf").write_bytes(pdf.pdf_bytes(document))
+
+
+def _logo(path: Path | None) -> Markup:
+    if path is None:
+        return Markup()
+    address = data_address(path.read_bytes(), LOGOS[path.name])
+    return Markup('<img class="logo" src="{}" alt="The site’s logo">').format(address)
+
+
+def data_address(content: bytes, kind: str) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def embedded(picture: Picture, quality: int = 86) -> str:
+    if picture.svg:
+        return data_address(picture.svg.encode(), "image/svg+xml")
+    return data_address(picture.jpeg(quality), "image/jpeg")
+
+
+def embedded_frame(picture: Picture) -> str:
+    """The page's controls hold dozens of frames, so theirs is the smallest format."""
+    return data_address(picture.webp(), "image/webp")
+
+
+@cache
+def _fonts() -> dict[int, str]:
+    return {w: data_address(path.read_bytes(), "font/ttf") for w, path in font_files().items()}
+
+
+def _environment(site: Path | None, shared: Mapping[str, Any]) -> SandboxedEnvironment:
+    """A site's template can extend the one that it replaces as ``built-in/NAME``."""
+    built_in = FileSystemLoader(TEMPLATES)
+    loaders = [built_in, PrefixLoader({"built-in": built_in})]
+    environment = SandboxedEnvironment(
+        loader=ChoiceLoader([FileSystemLoader(site, "utf-8-sig"), *loaders] if site else loaders),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        embedded=embedded,
+        embedded_frame=embedded_frame,
+        mm=millimetres,
+        chance=chance,
+        percent=percentage,
+        number=number,
+    )
+    environment.globals.update(shared, font_family=FAMILY, fonts=_fonts())
+    return environment

@@ -1,0 +1,1 @@
+"""What every figure shares: camera, scenes, slices, layout and palette."""

@@ -1,0 +1,56 @@
+"""What every page of a patient's report draws with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from reportgen.core.arrays import FloatArray
+from reportgen.drawing.palette import tract_colours
+from reportgen.drawing.picture import Picture, save_picture
+from reportgen.drawing.scene.anatomy import Scene
+from reportgen.drawing.slices.sampling import Anatomy
+from reportgen.drawing.views import gap_side, lateral_side
+from reportgen.margins.results.findings import Findings
+from reportgen.margins.tract import TractLesionPair
+
+
+@dataclass(frozen=True, eq=False)
+class FigureContext:
+    """``interactive`` asks for the further pictures that the HTML page's controls need."""
+
+    findings: Findings
+    folder: Path | None
+    interactive: bool = False
+    only: str | None = None
+    """If set, figures of other kinds may be left undrawn."""
+    kept: list[Picture] = field(default_factory=list)
+
+    @cached_property
+    def scene(self) -> Scene:
+        findings, images = self.findings, self.findings.images
+        anatomy = Anatomy(
+            images.anatomy.with_data(images.anatomy.data / np.float32(255)), images.brain
+        )
+        return Scene(anatomy, images.tissue, findings.lesions, findings.surfaces)
+
+    @cached_property
+    def colours(self) -> dict[str, str]:
+        return tract_colours(self.findings.tracts)
+
+    def gap_view(self, pair: TractLesionPair) -> str | FloatArray:
+        """Where the viewer stands to see the gap or, with no lesion, the tract from its side."""
+        scene = self.scene
+        if pair.lesion and pair.approach:
+            sample = self.findings.ensemble(pair).sample
+            return gap_side(pair.approach, sample, scene.lesions[pair.lesion], scene.outline)
+        return lateral_side(pair.centre, scene.outline)
+
+    def draw(self, kind: str, figure: Callable[[], Picture]) -> Picture | None:
+        return self.keep(figure()) if self.only in (None, kind) else None
+
+    def keep(self, picture: Picture) -> Picture:
+        self.kept.append(picture)
+        return save_picture(picture, self.folder) if self.folder else picture

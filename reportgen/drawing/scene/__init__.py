@@ -1,0 +1,1 @@
+"""Anatomy in three dimensions, rendered off screen."""

@@ -1,0 +1,55 @@
+"""Regions, volumes and streamlines as meshes in world millimetres."""
+
+import numpy as np
+import pyvista as pv
+from scipy import ndimage
+
+from reportgen.core.arrays import FloatArray
+from reportgen.core.bundle import Bundle
+from reportgen.core.region import Box, Region, Sphere
+from reportgen.core.volume import Volume
+from reportgen.drawing.scene.window import Mesh
+
+
+def isosurface(volume: Volume, level: float, smoothing: float = 0.02) -> Mesh:
+    """A closed surface, smoothed without shrinking. A lower ``smoothing`` pass band is smoother."""
+    data = np.pad(volume.data.astype(np.float32), 1)
+    grid = pv.ImageData(dimensions=data.shape, origin=(-1, -1, -1))
+    grid["values"] = data.ravel(order="F")
+    mesh = grid.contour([level], method="flying_edges")
+    if mesh.n_points == 0:
+        return mesh
+    mesh.points = volume.to_world(np.asarray(mesh.points, float))
+    mesh = mesh.smooth_taubin(n_iter=25, pass_band=smoothing, normalize_coordinates=True)
+    return mesh.compute_normals(cell_normals=False, consistent_normals=False)
+
+
+def region_mesh(region: Region) -> Mesh:
+    if isinstance(region, Sphere):
+        return pv.Sphere(
+            radius=region.radius, center=region.centre, theta_resolution=96, phi_resolution=64
+        )
+    if isinstance(region, Box):
+        return pv.Box(bounds=np.column_stack(region.bounds()).ravel())
+    # On a grid twice as fine the surface follows the voxels' faces, and small parts survive.
+    block = region.volume.cropped(pad=2)
+    times = 2 if block.data.size < 1e6 else 1
+    data = np.kron(block.data, np.ones((times,) * 3, np.float32))
+    blurred = ndimage.gaussian_filter(data, 0.5 * times)
+    blurred = np.maximum(blurred, 0.6 * data)
+    return isosurface(block.regridded(blurred, 1 / times), 0.48, smoothing=0.02)
+
+
+def polylines(bundle: Bundle) -> Mesh:
+    cells = np.insert(np.arange(len(bundle.points)), bundle.offsets[:-1], bundle.counts)
+    return pv.PolyData(bundle.points, lines=cells)
+
+
+def tubes(bundle: Bundle, radius_mm: float, colours: FloatArray | None = None) -> Mesh:
+    """Round tubes. ``colours`` (points, 3), from 0 to 1, go into the array ``rgb``."""
+    if not len(bundle):
+        return pv.PolyData()
+    lines = polylines(bundle)
+    if colours is not None:
+        lines.point_data["rgb"] = np.rint(colours * 255).astype(np.uint8)
+    return lines.tube(radius=radius_mm, n_sides=6, capping=False)

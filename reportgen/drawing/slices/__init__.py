@@ -1,0 +1,1 @@
+"""Slices through images."""

@@ -1,0 +1,140 @@
+"""Slices through an image, with a lesion's outline and a tract's probability contours."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from reportgen.core.arrays import FloatArray
+from reportgen.core.region import Mask, Region
+from reportgen.core.volume import Volume
+from reportgen.drawing.camera import Camera, magnification
+from reportgen.drawing.layers import FAR, Layer, enlarged, painted
+from reportgen.drawing.palette import LESION_ON_DARK, rgb, tint
+from reportgen.io.images.labels import LEVELS
+
+CONTOURS = tuple(zip(LEVELS, (2.2, 4.0, 6.0), (0.35, 0.6, 0.88), strict=True))
+"""Probability, line width in pixels at print resolution, and tint of the tract's colour."""
+
+
+@dataclass(frozen=True, eq=False)
+class Anatomy:
+    """The image behind every figure, scaled so that 1 is white."""
+
+    image: Volume
+    brain: Volume
+
+    @cached_property
+    def inside(self) -> Volume:
+        return self.brain.with_data(ndimage.gaussian_filter(self.brain.data.astype("f4"), 0.7))
+
+    @cached_property
+    def _spline(self) -> FloatArray:
+        return ndimage.spline_filter(self.image.data, output=np.float32, mode="mirror")
+
+    def greys(self, points: FloatArray) -> FloatArray:
+        voxels = np.moveaxis(self.image.to_voxel(points), -1, 0)
+        return ndimage.map_coordinates(self._spline, voxels, prefilter=False)
+
+
+def _coarse(camera: Camera, volume: Volume, samples_a_voxel: float) -> Camera:
+    """Sampling a volume much more finely than its voxels adds nothing but time."""
+    factor = samples_a_voxel * camera.mm_per_pixel / float(volume.voxel_sizes.min())
+    return camera.at_scale(min(1, max(factor, 64 / min(camera.shape))))
+
+
+def slice_greys(anatomy: Anatomy, camera: Camera) -> FloatArray:
+    """The image (rows, columns) in the plane through the camera's centre."""
+    greys = anatomy.greys(_coarse(camera, anatomy.image, 3).plane())
+    return np.clip(enlarged(greys, camera.shape), 0, 1)
+
+
+def slice_picture(anatomy: Anatomy, camera: Camera) -> FloatArray:
+    return np.repeat(slice_greys(anatomy, camera)[..., None], 3, axis=2) * np.float32(0.72)
+
+
+def slice_values(volume: Volume, camera: Camera) -> FloatArray:
+    """A map in the plane through the camera's centre, interpolated linearly."""
+    coarse = _coarse(camera, volume, 8)
+    return enlarged(ndimage.gaussian_filter(volume.interpolate(coarse.plane()), 1.0), camera.shape)
+
+
+def slice_layer(anatomy: Anatomy, camera: Camera, axis: int, position_mm: float) -> Layer:
+    """The part of a plane across one world ``axis`` that lies in the brain, as a solid in 3D."""
+    if abs(camera.forward[axis]) < 0.05:
+        return Layer.empty(camera.shape)
+    coarse = _coarse(camera, anatomy.image, 4)
+    pixels = coarse.plane()
+    depth = (position_mm - pixels[..., axis]) / camera.forward[axis]
+    points = pixels + depth[..., None] * camera.forward
+    alpha = level_cover(enlarged(anatomy.inside.interpolate(points), camera.shape), 0.5)
+    greys = pale(np.clip(enlarged(anatomy.greys(points), camera.shape), 0, 1)) * alpha
+    depth = np.where(alpha > 0, enlarged(depth, camera.shape), FAR)
+    return Layer(np.repeat(greys[..., None], 3, axis=2), alpha, depth)
+
+
+def pale(greys: FloatArray) -> FloatArray:
+    """Lightened, so that coloured figures stand out in front."""
+    return np.float32(0.6) + np.float32(0.36) * greys
+
+
+def _pixels_past(values: FloatArray, level: float) -> FloatArray:
+    """About how many pixels each pixel lies inside the contour at ``level``."""
+    return (values - np.float32(level)) / (np.hypot(*np.gradient(values)) + np.float32(1e-6))
+
+
+def level_cover(values: FloatArray, level: float) -> FloatArray:
+    return np.clip(_pixels_past(values, level) + 0.5, 0, 1)
+
+
+def with_contour(
+    picture: FloatArray, values: FloatArray, level: float, colour: str, width: float
+) -> FloatArray:
+    """A smooth line with a dark rim, so that it shows on white and on black."""
+    if values.max() < level:
+        return picture
+    away, width = np.abs(_pixels_past(values, level)), width * magnification()
+    near = away < width + 2
+    picture = picture.copy()
+    rimmed = painted(
+        picture[near], rgb("#000000"), 0.45 * np.clip(width / 2 + 1.7 - away[near], 0, 1)
+    )
+    picture[near] = painted(rimmed, rgb(colour), np.clip(width / 2 + 0.5 - away[near], 0, 1))
+    return picture
+
+
+def region_cover(region: Region, camera: Camera) -> FloatArray:
+    """1 inside the region's cut, falling smoothly through ½ at its true edge."""
+    coarse = camera.at_scale(min(1, camera.mm_per_pixel / 0.15))
+    if isinstance(region, Mask):
+        inside = region.contains(coarse.plane()).astype(np.float32)
+        blur = max(1.2, 0.35 * float(region.volume.voxel_sizes.min()) / coarse.mm_per_pixel)
+    else:
+        inside, blur = region.contains(coarse.plane()).astype(np.float32), 2.0
+    return enlarged(ndimage.gaussian_filter(inside, blur), camera.shape)
+
+
+def contoured_slice(
+    anatomy: Anatomy,
+    camera: Camera,
+    lesions: Sequence[Region],
+    tracts: Sequence[tuple[Volume, str]],
+    line_scale: float = 1.0,
+) -> FloatArray:
+    """``tracts`` pairs each probability map with its colour."""
+    picture = slice_picture(anatomy, camera)
+    covers = [region_cover(lesion, camera) for lesion in lesions]
+    for cover in covers:
+        picture = painted(picture, rgb(LESION_ON_DARK), 0.3 * level_cover(cover, 0.5))
+    for probability, colour in tracts:
+        values = slice_values(probability, camera)
+        picture = painted(picture, rgb(colour), 0.5 * np.clip(values, 0, 1))
+        for level, width, lightness in CONTOURS:
+            picture = with_contour(
+                picture, values, level, tint(colour, lightness), width * line_scale
+            )
+    for cover in covers:
+        picture = with_contour(picture, cover, 0.5, LESION_ON_DARK, 4.5 * line_scale)
+    return picture

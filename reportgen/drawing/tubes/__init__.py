@@ -1,0 +1,1 @@
+"""Streamtubes as meshes."""

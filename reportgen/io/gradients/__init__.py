@@ -1,0 +1,1 @@
+"""Gradient tables, from their files to world axes."""

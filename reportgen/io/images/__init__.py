@@ -1,0 +1,1 @@
+"""Image formats, and the masks that they hold."""

@@ -1,0 +1,105 @@
+"""NIfTI-1, NIfTI-2 and FreeSurfer's MGH."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+
+from reportgen.core.arrays import Array, FloatArray, box_corners, transform
+from reportgen.core.checks import Check, Severity
+from reportgen.core.errors import InputError
+from reportgen.io.files import open_binary, reading
+from reportgen.io.images.header import StoredImage, read_values, rescaled
+
+FORM_GAP_NOTE_MM = 0.05
+FORM_GAP_WARNING_MM = 1.0
+
+_MM_PER_UNIT = {1: 1000.0, 3: 0.001}  # The codes for metres and microns.
+
+
+def open_nifti(path: Path) -> StoredImage:
+    with reading(path, "NIfTI"):
+        header = _nifti_header(path)
+        voxel_to_world, checks = _placement(header, path.name)
+        voxel_to_world[:3] *= _MM_PER_UNIT.get(int(header["xyzt_units"]) & 7, 1.0)
+        # An offset of zero means that the voxels follow the header.
+        offset = max(header.get_data_offset(), header.single_vox_offset)
+        return _stored(path, "NIfTI", header, offset, voxel_to_world, checks)
+
+
+def open_mgh(path: Path) -> StoredImage:
+    with reading(path, "MGH"), open_binary(path) as file:
+        mgh = nib.freesurfer.mghformat
+        block = file.read(mgh.DATA_OFFSET)
+        (fields,) = np.frombuffer(block, mgh.header_dtype, 1)
+        if fields["version"] != 1:
+            raise ValueError("it does not begin with an MGH header")
+        if not fields["goodRASFlag"]:
+            raise _unplaced(path.name, "its header has no RAS transform")
+        header = mgh.MGHHeader(block[: mgh.header_dtype.itemsize])
+        return _stored(path, "MGH", header, mgh.DATA_OFFSET, header.get_affine(), [])
+
+
+def _nifti_header(path: Path) -> Any:
+    """The header as written: nibabel's own loader repairs some faults without a word."""
+    with open_binary(path) as file:
+        block = file.read(nib.Nifti2Header.sizeof_hdr)
+    for kind in (nib.Nifti1Header, nib.Nifti2Header):
+        if kind.may_contain_header(block):
+            header = kind(block[: kind.sizeof_hdr], check=False)
+            if header["magic"] == kind.single_magic:
+                return header
+    raise ValueError("it does not begin with a NIfTI header")
+
+
+def _stored(
+    path: Path, kind: str, header: Any, offset: int, affine: FloatArray, checks: list[Check]
+) -> StoredImage:
+    shape = tuple(int(size) for size in header.get_data_shape())
+    dtype = header.get_data_dtype()
+    if dtype.kind not in "iuf":
+        raise InputError(
+            f"{path.name} holds colours or complex numbers.", "Export the magnitude image."
+        )
+    slope, intercept = header.get_slope_inter()
+
+    def load() -> Array:
+        with reading(path, kind):
+            values = read_values(path, offset, dtype, math.prod(shape))
+        return rescaled(values, slope or 1, intercept or 0).reshape(shape, order="F")
+
+    return StoredImage(path.name, shape, affine.astype(float), load, [path], checks)
+
+
+def _placement(header: Any, name: str) -> tuple[FloatArray, list[Check]]:
+    """The sform, or else the qform, and how far the two are apart."""
+    if header["pixdim"][0] == 0:  # The standard reads a qfac of zero as one.
+        header["pixdim"][0] = 1
+    header["pixdim"][1:4] = np.abs(header["pixdim"][1:4])
+    sform = header.get_sform() if header["sform_code"] > 0 else None
+    qform = header.get_qform() if header["qform_code"] > 0 else None
+    if sform is None or qform is None:
+        if sform is qform:
+            raise _unplaced(name, "neither its qform nor its sform is set")
+        return (qform if sform is None else sform), []  # type: ignore[return-value]
+    if np.linalg.det(sform) * np.linalg.det(qform) < 0:
+        raise _unplaced(name, "its qform and sform differ in handedness")
+    corners = box_corners(np.zeros(3), header["dim"][1:4] - 1.0)
+    gap = np.linalg.norm(transform(sform, corners) - transform(qform, corners), axis=1).max()
+    if gap < FORM_GAP_NOTE_MM:
+        return sform, []
+    severity: Severity = "warning" if gap > FORM_GAP_WARNING_MM else "note"
+    message = (
+        f"The qform and sform of {name} differ by up to {gap:.1f} mm. The sform was used; "
+        "a program that uses the qform places the image elsewhere."
+    )
+    return sform, [Check("qform_sform", severity, message)]
+
+
+def _unplaced(name: str, cause: str) -> InputError:
+    return InputError(
+        f"Left and right are unknown in {name}: {cause}.",
+        "Convert the image again from the scanner's files, or mend its header.",
+    )

@@ -1,0 +1,33 @@
+"""The numbers of ``results.json``, as plain JSON values."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+SCHEMA_VERSION = 1
+Numbers = dict[str, Any]
+
+
+def merged(results: Numbers, more: Numbers) -> Numbers:
+    """Both sets of numbers, table within table."""
+    result = dict(results)
+    for key, value in more.items():
+        both = isinstance(value, dict) and isinstance(results.get(key), dict)
+        result[key] = merged(results[key], value) if both else value
+    return result
+
+
+def plain(value: Any) -> Any:
+    """``value`` in JSON's own types, with numbers to six significant digits."""
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    if isinstance(value, float | np.floating):
+        return float(f"{value:.6g}") + 0.0
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def as_json(results: Numbers) -> str:
+    return json.dumps(plain(results), indent=1, ensure_ascii=False, allow_nan=False) + "\n"

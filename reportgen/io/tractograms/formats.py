@@ -1,0 +1,149 @@
+"""Streamlines in the formats of MRtrix, TrackVis, TRX and VTK."""
+
+import json
+import tempfile
+import warnings
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import nibabel as nib
+import numpy as np
+
+from reportgen.core.arrays import Array
+from reportgen.core.bundle import Bundle
+from reportgen.core.checks import Check
+from reportgen.core.errors import InputError
+from reportgen.core.volume import Volume
+from reportgen.io.files import counted, extension, listed, open_binary, reading, require_file
+
+Space = Literal["ras", "lps"]
+
+MAX_TRACTOGRAM_BYTES = 2**33
+MAX_COORDINATE_MM = 10_000.0
+
+
+def read_tractogram(path: Path, space: Space | None = None) -> tuple[Bundle, list[Check]]:
+    """Streamlines in world mm. ``space`` is for VTK files, which may not state their own."""
+    require_file(path)
+    kind = extension(path)
+    if kind not in TRACTOGRAMS:
+        raise InputError(
+            f"{path.name} is not in a known tractogram format.",
+            f"The formats are {listed(TRACTOGRAMS)}.",
+        )
+    _require_within_limit(path.stat().st_size, path.name)
+    with reading(path, f"a {kind} tractogram"):
+        if kind not in _READERS:
+            from reportgen.io.tractograms.polydata import read_polydata
+
+            bundle, checks = read_polydata(path, space)
+        elif space == "lps":
+            raise InputError(
+                f"{path.name} cannot be in LPS: its format fixes its space.",
+                "Leave space out. It is for .vtk and .vtp files.",
+            )
+        else:
+            bundle, checks = _READERS[kind](path)
+    if not np.all(np.abs(bundle.points) < MAX_COORDINATE_MM):
+        raise InputError(f"{path.name} holds points that are NaN or metres from any head.")
+    whole = bundle.counts >= 2
+    if not whole.any():
+        raise InputError(f"{path.name} is empty: it holds no streamlines.")
+    if not whole.all():
+        lost = counted(int(np.sum(~whole)), "streamline")
+        message = f"Left out of {path.name}: {lost} of fewer than two points."
+        return bundle.subset(whole), [*checks, Check("short_streamlines", "note", message)]
+    return bundle, checks
+
+
+def _require_within_limit(size: int, name: str) -> None:
+    if size > MAX_TRACTOGRAM_BYTES:
+        raise InputError(
+            f"{name} holds {size / 2**30:.0f} GB, over the limit of "
+            f"{MAX_TRACTOGRAM_BYTES >> 30} GB.",
+            "Give one tract, not a whole brain.",
+        )
+
+
+def _bundle(lines: Any, values: Mapping[str, Array]) -> Bundle:
+    """A copy in memory of nibabel's ``lines``, and of ``values`` with their columns of one."""
+    arrays = {key: np.array(value) for key, value in values.items()}
+    flat = {key: a[:, 0] if a.shape[1:] == (1,) else a for key, a in arrays.items()}
+    return Bundle.from_lines(lines).with_values(**flat)
+
+
+def _read_tck(path: Path) -> tuple[Bundle, list[Check]]:
+    return _bundle(nib.streamlines.TckFile.load(str(path)).streamlines, {}), []
+
+
+def _read_trk(path: Path) -> tuple[Bundle, list[Check]]:
+    with open_binary(path) as file, warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        promised = int(nib.streamlines.TrkFile._read_header(file)["nb_streamlines"])
+        file.seek(nib.streamlines.TrkFile.HEADER_SIZE)
+        if not promised and not file.read(1):
+            return Bundle.from_lines([]), []
+        file.seek(0)
+        trk = nib.streamlines.TrkFile.load(file)
+    if len(trk.streamlines) < promised:
+        raise EOFError(f"it holds {len(trk.streamlines)} of the {promised} streamlines it promises")
+    checks = []
+    if any(key in str(w.message) for w in said for key in ("vox_to_ras", "Voxel order")):
+        message = (
+            f"{path.name} lacks the matrix or the voxel order that places it in the scan, so its "
+            "streamlines may be shifted or mirrored. Check them against the anatomy."
+        )
+        checks.append(Check("tractogram_space", "warning", message))
+    return _bundle(trk.streamlines, trk.tractogram.data_per_streamline), checks
+
+
+def _read_trx(path: Path) -> tuple[Bundle, list[Check]]:
+    from trx.trx_file_memmap import load_from_directory
+
+    # trx-python maps its files for writing, so it is given a copy and never the user's own.
+    with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as scratch:
+        _require_within_limit(sum(entry.file_size for entry in archive.infolist()), path.name)
+        archive.extractall(scratch)
+        trx = load_from_directory(scratch)
+        bundle, groups = _bundle(trx.streamlines, trx.data_per_streamline), sorted(trx.groups)
+        trx.close()
+    if len(groups) < 2:
+        return bundle, []
+    message = f"{path.name} holds the groups {listed(groups)}, which were taken as one tract."
+    return bundle, [Check("tractogram_groups", "note", message)]
+
+
+_READERS = {".tck": _read_tck, ".trk": _read_trk, ".trk.gz": _read_trk, ".trx": _read_trx}
+TRACTOGRAMS = (*_READERS, ".vtk", ".vtp")
+
+
+def write_tck(bundle: Bundle, path: Path) -> None:
+    tractogram = nib.streamlines.Tractogram(list(bundle), affine_to_rasmm=np.eye(4))
+    nib.streamlines.TckFile(tractogram).save(str(path))
+
+
+def write_trx(bundle: Bundle, path: Path, reference: Volume) -> None:
+    """Write ``bundle`` and its values. The same bundle always gives the same bytes.
+
+    trx-python's writer stamps the time into the archive, and copies the points three times.
+    """
+    header = {
+        "DIMENSIONS": list(reference.shape),
+        "VOXEL_TO_RASMM": reference.voxel_to_world.tolist(),
+        "NB_VERTICES": len(bundle.points),
+        "NB_STREAMLINES": len(bundle),
+    }
+    arrays: dict[str, Array] = {
+        "positions": bundle.points.astype(np.float32, copy=False),
+        "offsets": bundle.offsets.astype(np.uint64),
+        **{f"dps/{key}": value for key, value in bundle.values.items()},
+    }
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr(zipfile.ZipInfo("header.json"), json.dumps(header))
+        for key, array in arrays.items() if len(bundle) else ():
+            kind = "bit" if array.dtype == bool else array.dtype.name
+            name = ".".join([key, *map(str, array.shape[1:]), kind])
+            content = array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
+            archive.writestr(zipfile.ZipInfo(name), content)

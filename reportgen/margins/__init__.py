@@ -1,0 +1,1 @@
+"""Distances, ensembles, the margin, its warnings, and the results that every section reads."""

@@ -1,0 +1,34 @@
+"""A patient's scan, trackers and margins, from which the report's sections compute."""
+
+from dataclasses import dataclass
+
+from reportgen.anatomy.registration import Registration
+from reportgen.core.checks import Check
+from reportgen.core.region import Region
+from reportgen.margins.ensemble import MarginTargets
+from reportgen.margins.options import Options
+from reportgen.margins.tract import TractFindings, TractLesionPair
+from reportgen.preprocess.reading import RepeatScan
+from reportgen.preprocess.scans import PreprocessedScan
+from reportgen.tracking.ensemble import Ensemble, Tracker
+from reportgen.tracking.tensor.field import TensorReplicates
+
+
+@dataclass(frozen=True, eq=False)
+class PatientAnalysis:
+    """One patient after tracking: the live trackers and ensembles, which cannot be stored."""
+
+    options: Options
+    preprocessed: PreprocessedScan
+    repeat: RepeatScan | None
+    lesions: dict[str, Region]
+    replicates: TensorReplicates
+    trackers: dict[str, Tracker]
+    """By model."""
+    registration: Registration | None
+    targets: MarginTargets
+    ensembles: dict[str, dict[str, Ensemble]]
+    """By tract and then by model, for the tracts that were tracked here."""
+    tracts: dict[str, TractFindings]
+    pairs: list[TractLesionPair]
+    checks: list[Check]

@@ -1,0 +1,1 @@
+"""Distances from streamlines to a lesion, to voxels and to one another."""

@@ -1,0 +1,1 @@
+"""Distances between whole bundles (Jiao 2010), which two sections report."""

@@ -1,0 +1,1 @@
+"""A patient's findings, their numbers, and how they are stored."""

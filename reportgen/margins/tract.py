@@ -1,0 +1,92 @@
+"""One tract over all its fibre models, and the rule for which of them leads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reportgen.core.arrays import FloatArray
+from reportgen.core.bundle import Bundle
+from reportgen.core.volume import Volume
+from reportgen.io.output.folder import file_stem
+from reportgen.margins.approach import Approach
+from reportgen.margins.ensemble import Status, TractEnsemble
+from reportgen.margins.margin import Margin
+
+LEADING = "leading"
+"""What a study calls the model that comes nearest in each scan, as page one shows it."""
+
+
+@dataclass(frozen=True, eq=False)
+class TractFindings:
+    title: str
+    ensembles: dict[str, TractEnsemble]
+    """By model. Empty for a tract that does not fit in the scan."""
+    cut: bool = False
+
+    def leading_model(self, lesion: str | None = None) -> str | None:
+        """The model that puts the tract nearest to this lesion, or to any. None if not found."""
+
+        def order(model: str) -> tuple[float, bool, float]:
+            result = self.ensembles[model]
+            ranks = (m.rank for name, m in result.margins.items() if lesion in (name, None))
+            distance, doubt = min(ranks, default=(0, 0))
+            return distance, result.status != "ok", doubt
+
+        found = [model for model, result in self.ensembles.items() if result.status != "not_found"]
+        return min(found, key=order, default=None)
+
+    def leading(self, lesion: str | None = None) -> TractEnsemble | None:
+        model = self.leading_model(lesion)
+        return self.ensembles[model] if model else None
+
+    def margin(self, lesion: str) -> Margin | None:
+        ensemble = self.leading(lesion)
+        return ensemble.margins[lesion] if ensemble else None
+
+    def nearest_reach_mm(self, lesion: str) -> float:
+        """The least lower bound of any model."""
+        margins = [e.margins[lesion] for e in self.ensembles.values() if lesion in e.margins]
+        return min((margin.lower_bound_mm for margin in margins), default=np.inf)
+
+    def leaders(self) -> dict[str, TractEnsemble]:
+        """Each model that leads for some lesion."""
+        first = self.leading()
+        models = [
+            self.leading_model(lesion) for lesion in (None, *(first.margins if first else ()))
+        ]
+        return {model: self.ensembles[model] for model in models if model}
+
+    def shown_bundle(self) -> Bundle:
+        """The leaders' measured streamlines together, so that no margin's branch is left out."""
+        parts = [e.measured or e.sample.thinned(100) for e in self.leaders().values()]
+        return Bundle.joined([Bundle(part.points, part.offsets) for part in parts])
+
+    def shown_probability(self) -> Volume:
+        maps = [ensemble.probability for ensemble in self.leaders().values()]
+        return maps[0].with_data(np.maximum.reduce([each.data for each in maps]))
+
+    @property
+    def status(self) -> Status:
+        """The worst among the leaders."""
+        statuses = {ensemble.status for ensemble in self.leaders().values()}
+        return "unreliable" if "unreliable" in statuses else "ok" if statuses else "not_found"
+
+
+@dataclass(frozen=True, eq=False)
+class TractLesionPair:
+    """A tract that gets its own pages: near a lesion or, when there is none, by itself."""
+
+    tract: str
+    model: str
+    course: FloatArray
+    lesion: str | None = None
+    approach: Approach | None = None
+
+    @property
+    def centre(self) -> FloatArray:
+        return self.approach.on_tract if self.approach else self.course[len(self.course) // 2]
+
+    @property
+    def stem(self) -> str:
+        """The start of its figures' file names."""
+        return ".".join(file_stem(name) for name in (self.tract, self.lesion) if name)

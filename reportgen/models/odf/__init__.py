@@ -1,0 +1,1 @@
+"""The fibre orientation distribution (ODF) and its resampling."""

@@ -1,0 +1,1 @@
+"""The ball-and-sticks model and its bootstrap."""

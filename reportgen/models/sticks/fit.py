@@ -1,0 +1,211 @@
+"""Ball and up to three sticks (Behrens 2007), fitted to one shell of the measured scan.
+
+Voxels are kept in bricks of 2 × 2 × 4, one voxel to a vector lane, since streamlines that enter
+one voxel soon need its neighbours.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reportgen.core.arrays import FloatArray, IntArray
+from reportgen.core.errors import InputError
+from reportgen.core.scan import Gradients, Scan
+from reportgen.core.volume import Volume
+from reportgen.kernels.jit import kernel
+from reportgen.kernels.simd import WIDTH, where
+from reportgen.kernels.threads import in_chunks
+from reportgen.models.bootstrap import BootstrapSettings, leverage_factors, sign_keys
+from reportgen.models.odf.fit import LEAST_VOLUMES, odf_shell
+from reportgen.models.sticks.count import StickTest, count_sticks, pick_model, stick_test
+from reportgen.models.sticks.evidence import noise_variances, stick_penalties
+from reportgen.models.sticks.settings import MultifibreSettings
+from reportgen.models.sticks.solver import (
+    FIRST_STICK,
+    STICK_ROWS,
+    Solver,
+    find_leverages,
+    get,
+    new_solver,
+    put,
+    refine,
+    stick_scheme,
+    unknowns,
+)
+from reportgen.models.sticks.starts import deconvolution, starting_models
+
+DIRECTIONS_FOR_THREE = 30
+LEAST_B = 600
+DOUBTFUL = 0.5
+"""A stick that passes the test at this strictness goes into the replicates, which test it anew."""
+
+_BRICK = 2, 2, 4
+_BRICKS_AT_ONCE = 128
+_STEPS, _TOLERANCE = 15, 2e-3
+
+
+class StickFit(NamedTuple):
+    """Each array has a row for each brick, and a last axis of lanes. Signal is in units of S₀."""
+
+    scheme: FloatArray
+    voxels: IntArray
+    """Flat indices in the scan; -1 in a lane without a voxel that can be fitted."""
+    keys: IntArray
+    """Voxels with the same key get the same random signs."""
+    models: FloatArray
+    """(bricks, most sticks, rows, WIDTH): the best fit with 1, 2, ... sticks."""
+    counts: FloatArray
+    """How many sticks pass the test."""
+    candidates: FloatArray
+    """How many pass it or nearly do."""
+    residuals: FloatArray
+    """(bricks, volumes, WIDTH): the candidates', corrected for leverage; NaN if missing."""
+    penalties: FloatArray
+    """(bricks, most sticks, WIDTH): what the test adds to each model's misfit."""
+    test: StickTest
+    seed: int
+
+
+def stick_obstacle(gradients: Gradients) -> str | None:
+    """Why a scan cannot support the model, as the end of a sentence."""
+    shells = gradients.shells().values()
+    most = max((gradients[volumes].distinct_directions() for volumes in shells), default=0)
+    if most < LEAST_VOLUMES:
+        return f"it needs {LEAST_VOLUMES} directions at one b-value, and the scan has {most}"
+    if stick_volumes(gradients) is None:
+        return f"it needs {LEAST_VOLUMES} well-spread directions at b = {LEAST_B} s/mm² or more"
+    return None
+
+
+def stick_volumes(gradients: Gradients) -> IntArray | None:
+    """The unweighted volumes and one shell: across shells, a single diffusivity fits so badly
+    that false sticks make up for it (Jbabdi 2012)."""
+    usable = [
+        volumes
+        for b, volumes in gradients.shells().items()
+        if b >= LEAST_B and gradients[volumes].distinct_directions() >= LEAST_VOLUMES
+    ]
+    among = np.concatenate([np.empty(0, np.intp), *usable])
+    shell = odf_shell(gradients[among]) if usable else None
+    return None if shell is None else np.union1d(np.flatnonzero(~gradients.weighted), among[shell])
+
+
+def fit_sticks(
+    scan: Scan, brain: Volume, bootstrap: BootstrapSettings, settings: MultifibreSettings
+) -> StickFit:
+    volumes = stick_volumes(scan.gradients)
+    if volumes is None:
+        raise InputError(f"the multi-fibre model cannot run: {stick_obstacle(scan.gradients)}.")
+    gradients = scan.gradients[volumes]
+    most = min(settings.sticks, 2 + (gradients.distinct_directions() >= DIRECTIONS_FOR_THREE))
+    scheme, to_odf, voxels = stick_scheme(gradients), deconvolution(gradients), _bricks(brain)
+    signal = np.empty((len(voxels), len(volumes), WIDTH), np.float32)
+    models = np.empty((len(voxels), most, FIRST_STICK + STICK_ROWS * most, WIDTH), np.float32)
+    misfits = np.zeros((len(voxels), most, WIDTH), np.float32)
+    s0, counts, candidates = np.zeros((3, len(voxels), WIDTH), np.float32)
+
+    def fit(part: slice) -> None:
+        measured, s0[part] = _attenuations(scan, voxels[part], volumes, most)
+        signal[part] = _in_lanes(measured)
+        models[part] = _in_lanes(starting_models(measured, gradients, to_odf, most))
+        _fit_bricks(new_solver(scheme, most), signal[part], models[part], misfits[part])
+
+    in_chunks(fit, len(voxels), _BRICKS_AT_ONCE)
+    voxels[s0 == 0] = -1
+    freedom = np.maximum(np.count_nonzero(signal, axis=1) - (2 + 3 * most), 1)
+    variances = noise_variances(misfits.min(axis=1) / freedom, s0, voxels, brain)
+    penalties = stick_penalties(misfits, variances, voxels, brain, settings.evidence)
+    tests = stick_test(settings), stick_test(settings, DOUBTFUL)
+    correction = bootstrap.correction_for(gradients)
+
+    def judge(part: slice) -> None:
+        missing, leverages = signal[part] == 0, np.empty_like(signal[part])
+        fits = models[part], misfits[part], penalties[part]
+        results = counts[part], candidates[part], signal[part], leverages
+        _judge_bricks(new_solver(scheme, most), tests, fits, results)
+        signal[part] *= np.where(missing, np.nan, leverage_factors(leverages, correction))
+
+    in_chunks(judge, len(voxels), _BRICKS_AT_ONCE)
+    counts[voxels < 0] = candidates[voxels < 0] = 0
+    keys = sign_keys(np.maximum(voxels, 0), brain, bootstrap)
+    return StickFit(
+        scheme,
+        voxels,
+        keys,
+        models,
+        counts,
+        candidates,
+        signal,
+        penalties,
+        tests[0],
+        bootstrap.seed,
+    )
+
+
+def _bricks(brain: Volume) -> IntArray:
+    """The flat indices (bricks, WIDTH) of the brain's voxels, and -1 for the rest of a brick."""
+    index = np.where(brain.data, np.arange(brain.data.size).reshape(brain.shape), -1)
+    extra = [(0, -size % side) for size, side in zip(brain.shape, _BRICK, strict=True)]
+    index = np.pad(index, extra, constant_values=-1)
+    split = [
+        n for size, side in zip(index.shape, _BRICK, strict=True) for n in (size // side, side)
+    ]
+    bricks = index.reshape(split).transpose(0, 2, 4, 1, 3, 5).reshape(-1, WIDTH)
+    return bricks[(bricks >= 0).any(axis=1)]
+
+
+def _in_lanes(by_voxel: FloatArray) -> FloatArray:
+    return np.moveaxis(by_voxel.reshape(-1, WIDTH, *by_voxel.shape[1:]), 1, -1)
+
+
+def _attenuations(
+    scan: Scan, voxels: IntArray, volumes: IntArray, most: int
+) -> tuple[FloatArray, FloatArray]:
+    """S / S₀ (voxels, volumes) and S₀. Both are zero where too many measurements are missing."""
+    signal = scan.signal.data.reshape(-1, len(scan.gradients))[voxels.ravel()][:, volumes]
+    unweighted = signal[:, ~scan.gradients.weighted[volumes]]
+    s0 = unweighted.sum(axis=1) / np.maximum(np.count_nonzero(unweighted, axis=1), 1)
+    shell = np.count_nonzero(signal, axis=1) - np.count_nonzero(unweighted, axis=1)
+    s0[(voxels.ravel() < 0) | (shell < 3 * most + 6)] = 0
+    scale = np.divide(1, s0, out=np.zeros_like(s0), where=s0 > 0).astype(np.float32)
+    return signal * scale[:, None], s0.reshape(voxels.shape)
+
+
+@kernel
+def _load(solver: Solver, signal: FloatArray) -> None:
+    for volume in range(len(signal)):
+        put(solver.signal, volume, get(signal, volume))
+        put(solver.present, volume, where(get(signal, volume) > 0.0, 1.0, 0.0))
+
+
+@kernel
+def _fit_bricks(
+    solver: Solver, signal: FloatArray, models: FloatArray, misfits: FloatArray
+) -> None:
+    for brick in range(len(signal)):
+        _load(solver, signal[brick])
+        for sticks in range(1, models.shape[1] + 1):
+            model, misfit = models[brick, sticks - 1], misfits[brick, sticks - 1]
+            refine(solver, model, np.int64(sticks), np.int64(_STEPS), _TOLERANCE, misfit)  # type: ignore[arg-type]
+
+
+@kernel
+def _judge_bricks(
+    solver: Solver,
+    tests: tuple[StickTest, StickTest],
+    fits: tuple[FloatArray, FloatArray, FloatArray],
+    results: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
+) -> None:
+    """Count the sticks, and turn ``signal`` into the residuals of the candidates' model."""
+    (models, misfits, penalties), (counts, candidates, signal, leverages) = fits, results
+    most, volumes = models.shape[1], signal.shape[1]
+    for brick in range(len(signal)):
+        sure = count_sticks(tests[0], models[brick], misfits[brick], penalties[brick])
+        likely = count_sticks(tests[1], models[brick], misfits[brick], penalties[brick])
+        put(counts, brick, sure)
+        put(candidates, brick, where(likely > sure, likely, sure))
+        _load(solver, signal[brick])
+        pick_model(models[brick], get(candidates, brick), solver.trial)
+        find_leverages(solver, solver.trial, most, leverages[brick])
+        for i in range(volumes):
+            put(signal[brick], i, get(solver.columns, unknowns(most) * volumes + i))

@@ -1,1 +1,0 @@
-"""Case settings, and the order in which the stages run."""

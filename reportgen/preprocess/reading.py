@@ -1,0 +1,66 @@
+"""One of two scans to be compared, from its files to a preprocessed scan."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from reportgen.core.checks import Check, errors_among, refuse_errors
+from reportgen.core.scan import Scan
+from reportgen.core.settings import public_name
+from reportgen.io.scan import LoadedScan, ScanFiles, read_scan, scan_sources
+from reportgen.models.tensor.bootstrap import check_bootstrap
+from reportgen.models.tensor.fit import TensorFit
+from reportgen.preprocess.scans import PreprocessedScan
+from reportgen.preprocess.settings import PreprocessSettings
+from reportgen.preprocess.stage import preprocess
+
+_KEYS = re.compile(
+    r"(?:\[scan\] |\b)(?=(?:space|gradient_axes|trust_gradients|motion_correction) =)"
+)
+
+
+def with_role(checks: list[Check], role: str) -> list[Check]:
+    """Say whose checks they are. The keys that they advise lie in the table of A or of B."""
+    if role in ("A", "B"):
+        table, flag = f"{role.lower()}.", " or give --motion-correction"
+        checks = [replace(c, message=_KEYS.sub(table, c.message).replace(flag, "")) for c in checks]
+    return [replace(check, message=f"{role}: {check.message}") for check in checks]
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedScan:
+    """A preprocessed scan that passed its checks, with its public name and its files."""
+
+    name: str
+    scan: Scan
+    fit: TensorFit
+    checks: list[Check]
+    sources: list[Path]
+
+
+def checked_scan(files: ScanFiles, settings: PreprocessSettings, role: str) -> CheckedScan:
+    """A scan read and preprocessed, or refused. ``role`` stands before each of its messages."""
+    name = public_name(files.dwi)
+    loaded, checks = read_scan(files)
+    refuse_errors(with_role([*checks, check_bootstrap(loaded.gradients, name)], role))
+    done = preprocess(loaded, loaded.frame, settings)
+    checks = with_role(checks + done.checks, role)
+    refuse_errors(checks)
+    return CheckedScan(name, done.scan, done.fit, checks, scan_sources(files))
+
+
+RepeatScan = Callable[[], PreprocessedScan | Check]
+"""Preprocesses a patient's second scan when it is called, or gives the check that it failed."""
+
+
+def repeat_scan(loaded: LoadedScan, settings: PreprocessSettings) -> RepeatScan:
+    """A second scan, to be preprocessed only if a section asks for it."""
+
+    def preprocessed() -> PreprocessedScan | Check:
+        if (volumes := check_bootstrap(loaded.gradients, "It")).severity == "error":
+            return volumes
+        done = preprocess(loaded, loaded.frame, settings)
+        return next(iter(errors_among(done.checks)), done)
+
+    return preprocessed

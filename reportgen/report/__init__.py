@@ -1,1 +1,0 @@
-"""Results and figures into HTML, PDF and JSON."""

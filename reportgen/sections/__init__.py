@@ -1,0 +1,1 @@
+"""One package for each part of the report. Only their ``figures`` modules draw."""

@@ -1,0 +1,1 @@
+"""Difference maps (da Silva 2001)."""

@@ -1,0 +1,67 @@
+"""All that a comparison found. Its numbers and figures are made from this alone."""
+
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+from reportgen.core.checks import Check
+from reportgen.core.region import Region
+from reportgen.core.volume import Volume
+from reportgen.io.output.results import SCHEMA_VERSION, Numbers
+from reportgen.sections.differences.difference import Difference
+from reportgen.sections.differences.numbers import alignment_numbers, difference_numbers
+from reportgen.sections.differences.tensor_images import Alignment, TensorImage
+
+NEAR = "near_lesion"
+
+
+@dataclass(frozen=True, eq=False)
+class ComparedScans:
+    """``counts`` says what became of the seeds of the whole-brain model."""
+
+    images: tuple[TensorImage, TensorImage]
+    alignment: Alignment
+    counts: dict[str, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """``reach_mm`` is how far from the lesion the part near it reaches."""
+
+    names: tuple[str, str]
+    difference: Difference
+    checks: list[Check]
+    reference: Volume | None = None
+    lesion: Region | None = None
+    reach_mm: float | None = None
+    scans: ComparedScans | None = None
+
+    @property
+    def kind(self) -> Literal["scans", "tractograms"]:
+        return "scans" if self.scans else "tractograms"
+
+
+@dataclass(frozen=True, eq=False)
+class ThreeCases:
+    """The study of difference maps. Integrators stand against RK4, and ``noise`` is by SNR."""
+
+    name: str
+    counts: dict[str, int]
+    integrators: dict[str, Difference]
+    noise: dict[float, Difference]
+    checks: list[Check]
+    repeat: Difference | None = None
+    alignment: Alignment | None = None
+
+
+def comparison_results(comparison: Comparison) -> Numbers:
+    scans = comparison.scans
+    return {
+        "schema_version": SCHEMA_VERSION,
+        "kind": comparison.kind,
+        "names": comparison.names,
+        "checks": [asdict(check) for check in comparison.checks],
+        **difference_numbers(comparison.difference),
+        "near_lesion_mm": comparison.reach_mm,
+        "registration": scans and alignment_numbers(scans.alignment),
+        "whole_brain": scans and scans.counts,
+    }

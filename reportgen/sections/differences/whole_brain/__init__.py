@@ -1,0 +1,1 @@
+"""Difference maps through a whole brain."""

@@ -1,0 +1,1 @@
+"""SIP glyphs (Jiao 2012)."""

@@ -1,0 +1,32 @@
+"""Each glyph grid, and where it lies."""
+
+from reportgen.drawing.context import FigureContext
+from reportgen.drawing.picture import Picture
+from reportgen.drawing.slices.tract_slices import SlicedTract
+from reportgen.sections.glyphs.figures.grid import GlyphView, grid_figure
+from reportgen.sections.glyphs.figures.ratio_map import map_figure
+from reportgen.sections.glyphs.result import GlyphFindings, GlyphGrid
+from reportgen.sections.glyphs.settings import GlyphSettings
+
+
+def draw(result: GlyphFindings | None, context: FigureContext) -> dict[str, dict[str, Picture]]:
+    if result is None:
+        return {}
+    figures, layers = {}, context.findings.options.table(GlyphSettings).layers
+    for grid in result.grids:
+        view, stem = glyph_view(grid, context), grid.place.stem
+        figures[stem] = {
+            "grid": context.keep(grid_figure(f"{stem}_glyphs", view, layers)),
+            "map": context.keep(map_figure(f"{stem}_glyph_map", view, result.ratios, layers)),
+        }
+    return figures
+
+
+def glyph_view(grid: GlyphGrid, context: FigureContext) -> GlyphView:
+    place, scan = grid.place, context.findings.images.brain
+    if place.tract is None or place.model is None:
+        return GlyphView(grid, scan, context.scene)
+    tract = context.findings.tracts[place.tract]
+    ensemble = tract.ensembles[place.model]
+    sliced = SlicedTract(tract.title, ensemble.probability, context.colours[place.tract])
+    return GlyphView(grid, scan, context.scene, sliced, ensemble.sample)

@@ -1,0 +1,1 @@
+"""Illustrative confidence intervals (Brecheisen 2013)."""

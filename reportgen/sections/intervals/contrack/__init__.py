@@ -1,0 +1,1 @@
+"""ConTrack (Sherbondy 2008), which ranks paths of its own."""

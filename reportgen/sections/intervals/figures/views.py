@@ -1,0 +1,186 @@
+"""Figures of illustrative confidence intervals: the lens, the histogram and the standard views."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from reportgen.core.arrays import FloatArray
+from reportgen.core.bundle import Bundle
+from reportgen.drawing.camera import Camera, magnification
+from reportgen.drawing.layers import painted
+from reportgen.drawing.layout import (
+    TITLE_MM,
+    columns_of,
+    halo,
+    legend_height,
+    new_layout,
+    stroke,
+    swatch,
+)
+from reportgen.drawing.palette import INK, mix
+from reportgen.drawing.picture import Picture
+from reportgen.drawing.scene.anatomy import Scene, SceneView, tube_layer
+from reportgen.drawing.scene.legend import anatomy_keys
+from reportgen.drawing.scene.window import Solid
+from reportgen.sections.intervals.figures.silhouettes import (
+    FibreDistanceMap,
+    footprints,
+    lens_cover,
+    paint_intervals,
+)
+from reportgen.sections.intervals.splitting import Intervals
+from reportgen.sections.intervals.style import Look
+
+CLOSE_UP_MM = (106.0, 74.0)
+GALLERY_MM = (85.0, 54.0)
+
+_MOST_KEYS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class RankedFibres:
+    """``tubes`` is the ordinary picture of the same tract."""
+
+    bundle: Bundle
+    confidence: FloatArray
+    intervals: Intervals
+    tubes: Solid
+    colour: str
+
+
+@dataclass(frozen=True, eq=False)
+class Lens:
+    centre: FloatArray
+    radius_mm: float
+
+    def in_shares(self, camera: Camera) -> dict[str, float]:
+        """Its centre as shares of the picture's width and height, and its radius of the width."""
+        x, y = (camera.project(self.centre)[:2] + 0.5) / camera.shape[::-1]
+        return {"x": float(x), "y": float(y), "radius": self.radius_mm / camera.width_mm}
+
+
+@dataclass(frozen=True, eq=False)
+class IntervalView:
+    """One tract from one side. What does not depend on the style is drawn once and kept."""
+
+    title: str
+    setting: SceneView
+    fibres: RankedFibres
+    scale: float = 1.0
+    """How much to shrink a style's widths, for a small picture of a large field."""
+
+    @property
+    def camera(self) -> Camera:
+        return self.setting.camera
+
+    @cached_property
+    def plain(self) -> FloatArray:
+        return self.setting.with_solids(tube_layer([self.fibres.tubes], self.camera)).picture()
+
+    @cached_property
+    def _footprints(self) -> list[FibreDistanceMap]:
+        intervals = self.fibres.intervals
+        return footprints(self.fibres.bundle, intervals.labels, len(intervals), self.camera)
+
+    def styled(self, looks: Sequence[Look]) -> FloatArray:
+        overlay = paint_intervals(
+            self._footprints, looks, self.setting.opaque, self.scale * magnification()
+        )
+        return self.setting.picture(overlay)
+
+    def through_lens(self, looks: Sequence[Look], lens: Lens) -> FloatArray:
+        """Intervals inside the lens, and ordinary streamtubes outside."""
+        camera = self.camera
+        radius = lens.radius_mm / camera.mm_per_pixel
+        cover = lens_cover(camera.shape, camera.project(lens.centre), radius)
+        return painted(self.plain, self.styled(looks), cover)
+
+
+def interval_labels(intervals: Intervals) -> list[str]:
+    bounds = intervals.bounds
+    if intervals.basis == "confidence":
+        return [
+            f"Confidence {b:.2g} to {a:.2g}" for a, b in zip((1, *bounds), bounds, strict=False)
+        ]
+    shares = [f"{round(100 * bound, 1):g}%" for bound in bounds]
+    return [f"Most confident {shares[0]}", *(f"Up to {share}" for share in shares[1:])]
+
+
+def interval_keys(intervals: Intervals, looks: Sequence[Look]) -> list[Artist]:
+    """One for each interval, or an even choice of them if there are many."""
+    labels = interval_labels(intervals)
+    chosen = np.unique(np.linspace(0, len(looks) - 1, _MOST_KEYS).round().astype(int))
+    keys = [swatch(labels[i], _on_paper(looks[i]), looks[i].outline_color) for i in chosen]
+    for key, i in zip(keys, chosen, strict=True):
+        key.set_linewidth(min(0.45 * looks[i].outline_px, 2.2))
+    return list(keys)
+
+
+def _on_paper(look: Look) -> str:
+    return mix("#ffffff", look.color, look.opacity)
+
+
+def lens_figure(
+    name: str, view: IntervalView, looks: Sequence[Look], lens: Lens, scene: Scene
+) -> Picture:
+    """The close-up with the uncertainty lens, beside the histogram of confidence."""
+    fibres, camera, (width, height) = view.fibres, view.camera, CLOSE_UP_MM
+    keys = interval_keys(fibres.intervals, looks)
+    keys += [stroke("Streamtubes of the measured scan", fibres.colour), *anatomy_keys(scene)]
+    with new_layout(TITLE_MM + height + legend_height(keys)) as layout:
+        axes = layout.panel(0, TITLE_MM, view.through_lens(looks, lens), camera, view.title)
+        x, y, _ = camera.project(lens.centre)
+        rim = {"fill": False, "color": INK, "linewidth": 0.7, "path_effects": halo("white")}
+        axes.add_patch(Circle((x, y), lens.radius_mm / camera.mm_per_pixel, **rim))
+        layout.title(width + 6, TITLE_MM, "Confidence of the fibres")
+        box = width + 16, TITLE_MM + 1, layout.width_mm - width - 18, height - 10
+        confidence_histogram(layout.axes(box), fibres, looks)
+        layout.legend(keys)
+        return layout.finish(name)
+
+
+def confidence_histogram(axes: Axes, fibres: RankedFibres, looks: Sequence[Look]) -> None:
+    """Each interval is a band in its own colour, as in the paper's Figure 6."""
+    shares, edges = np.histogram(fibres.confidence, 40, (0, 1))
+    lows = fibres.intervals.lowest_confidence
+    heights = shares / shares.sum()
+    for look, low, high in zip(looks, lows, (1, *lows), strict=False):
+        axes.axvspan(low, high, facecolor=_on_paper(look), alpha=0.22, linewidth=0)
+        axes.axvline(low, color=look.outline_color, linewidth=0.6)
+        axes.stairs(heights, np.clip(edges, low, high), fill=True, facecolor=_on_paper(look))
+    axes.stairs(heights, edges, color=INK, linewidth=0.7, zorder=3)
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.set(xlim=(0, 1), xlabel="Confidence", ylabel="Fibres")
+
+
+def small_view_mm(count: int) -> tuple[float, float]:
+    width = columns_of(count)[1]
+    return width, max(0.85 * width, 42)
+
+
+def views_figure(
+    name: str, views: Sequence[IntervalView], looks: Sequence[Look], scene: Scene
+) -> Picture:
+    keys = interval_keys(views[0].fibres.intervals, looks) + anatomy_keys(scene)
+    with new_layout(TITLE_MM + small_view_mm(len(views))[1] + legend_height(keys)) as layout:
+        for left, view in zip(columns_of(len(views))[0], views, strict=True):
+            layout.panel(left, TITLE_MM, view.styled(looks), view.camera, view.title)
+        layout.legend(keys)
+        return layout.finish(name)
+
+
+def gallery_figure(name: str, view: IntervalView, looks: Sequence[Look], scene: Scene) -> Picture:
+    """One style, half a page wide."""
+    (width, height), title = GALLERY_MM, name.replace("_", " ").capitalize()
+    keys = interval_keys(view.fibres.intervals, looks) + anatomy_keys(scene)
+    with new_layout(TITLE_MM + height + legend_height(keys, width), width) as layout:
+        layout.panel(0, TITLE_MM, view.styled(looks), view.camera, title)
+        layout.legend(keys)
+        return layout.finish(name)

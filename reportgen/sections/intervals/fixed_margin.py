@@ -1,0 +1,51 @@
+"""How much of an ensemble a fixed margin round one bundle misses (Brecheisen 2013, Figure 2)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from reportgen.core.arrays import BoolArray
+from reportgen.core.bundle import Bundle
+from reportgen.core.geometry.polyline import arc_lengths, evenly_spaced
+
+_MOST_STREAMLINES = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class FixedMargin:
+    width_mm: float
+    streamlines: Bundle
+    """An even sample of the ensemble."""
+    outside: BoolArray
+    """Which of their points lie further than ``width_mm`` from the measured bundle."""
+
+    @property
+    def missed_streamlines(self) -> float:
+        """The share of streamlines that leave the margin somewhere."""
+        return float(np.logical_or.reduceat(self.outside, self.streamlines.offsets[:-1]).mean())
+
+    @property
+    def missed_length(self) -> float:
+        return float(self.outside.mean())
+
+    def strays(self) -> Bundle:
+        """The stretches that lie outside."""
+        starts = self.outside & ~np.roll(self.outside, 1)
+        firsts = self.streamlines.offsets[:-1]
+        starts[firsts] = self.outside[firsts]
+        offsets = np.append(np.flatnonzero(starts[self.outside]), self.outside.sum())
+        return Bundle(self.streamlines.points[self.outside], offsets)
+
+
+def fixed_margin(measured: Bundle, ensemble: Bundle, width_mm: float) -> FixedMargin:
+    # Points this close together overstate a distance to their line by under 0.5%.
+    spacing = max(width_mm / 5, 0.2)
+    lines = [evenly_spaced(line, int(arc_lengths(line)[-1] / spacing) + 2) for line in measured]
+    sample = ensemble.thinned(_MOST_STREAMLINES)
+    tree = KDTree(np.concatenate(lines), balanced_tree=False)
+    # A rough query settles nearly every point, and only the rest need an exact one.
+    outside = tree.query(sample.points, eps=4, distance_upper_bound=width_mm)[0] > width_mm
+    exact = tree.query(sample.points[outside], distance_upper_bound=width_mm)[0]
+    outside[outside] = exact > width_mm
+    return FixedMargin(width_mm, sample, outside)

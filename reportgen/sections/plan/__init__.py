@@ -1,0 +1,1 @@
+"""The pages near the lesion, which ``--only`` calls ``margins``."""

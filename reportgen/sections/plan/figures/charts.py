@@ -1,0 +1,72 @@
+"""Charts of one tract's margin: over replicates, and along its course."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from reportgen.core.arrays import FloatArray
+from reportgen.core.geometry.polyline import arc_lengths
+from reportgen.drawing.layout import LEGEND_MM, TITLE_MM, new_layout, stroke, swatch
+from reportgen.drawing.palette import INK, tint
+from reportgen.drawing.picture import Picture
+from reportgen.drawing.views import along_label
+from reportgen.margins.approach import Approach
+from reportgen.margins.margin import Margin
+
+_PROFILE_MM = 20
+
+
+def margin_charts(
+    name: str, margin: Margin, course: FloatArray, approach: Approach, colour: str
+) -> Picture:
+    """The margin's histogram over replicates, and the distance along the tract."""
+    with new_layout(TITLE_MM + 38 + LEGEND_MM) as layout:
+        layout.title(0, TITLE_MM, "The margin in each replicate")
+        layout.legend(_histogram(layout.axes((12.5, TITLE_MM + 1, 69, 28)), margin, colour))
+        layout.title(90, TITLE_MM, "Distance along the tract")
+        keys = _profile(layout.axes((100, TITLE_MM + 1, 72, 28)), course, approach, colour)
+        layout.legend(keys, left=90)
+        return layout.finish(name)
+
+
+def _histogram(axes: Axes, margin: Margin, colour: str) -> list[Artist]:
+    values = margin.margins_mm
+    start = max(0.0, float(margin.nearest_fibres_mm.min()) - 0.5)
+    bins = MaxNLocator(45, steps=[1, 2, 2.5, 5, 10])
+    edges = np.array(bins.tick_values(start, max(values.max() + 0.5, start + 2)))
+    edges = edges[edges >= 0]
+    weights = np.full(len(values), 1 / len(values))
+    axes.hist(values, edges.tolist(), weights=weights, color=colour, rwidth=0.88)
+    nearest = np.histogram(margin.nearest_fibres_mm, edges, weights=weights)[0]
+    axes.stairs(nearest, edges, color=INK, linewidth=0.6)
+    keys: list[Artist] = [swatch("Margin", colour), stroke("Nearest fibre", INK, 0.6)]
+    if margin.has_spread:
+        axes.axvspan(*margin.interval_mm, color=tint(colour, 0.86), zorder=0, linewidth=0)
+        keys.append(swatch("95% interval", tint(colour, 0.86)))
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.set(
+        xlim=(edges[0], edges[-1]), xlabel="Distance from the lesion (mm)", ylabel="Replicates"
+    )
+    return keys
+
+
+def _profile(axes: Axes, course: FloatArray, approach: Approach, colour: str) -> list[Artist]:
+    along, (low, median, high) = arc_lengths(course), approach.profile_mm
+    axes.fill_between(along, low, high, color=tint(colour, 0.7), linewidth=0)
+    axes.plot(along, median, color=tint(colour, -0.15))
+    axes.axvline(along[approach.course_index], color=INK, linewidth=0.6, linestyle=(0, (3, 2)))
+    # Only the near stretch matters, and the far ends would flatten it.
+    top = float(np.min(median, initial=1e3, where=np.isfinite(median))) + _PROFILE_MM
+    near = along[(low < top) | (np.arange(len(along)) == approach.course_index)]
+    stretch = max(near.min() - 4, 0), min(near.max() + 4, max(along[-1], 1))
+    axes.set(xlim=stretch, ylim=(0, top), xlabel=along_label(course))
+    axes.set_ylabel("To the lesion (mm)")
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.grid(axis="y")
+    return [
+        stroke("Nearest fibre", tint(colour, -0.15)),
+        swatch("5 to 95%", tint(colour, 0.7)),
+        stroke("Closest approach", INK, 0.6, linestyle=(0, (3, 2))),
+    ]

@@ -1,0 +1,1 @@
+"""Superquadric streamtubes (Wiens 2014)."""

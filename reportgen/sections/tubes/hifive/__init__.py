@@ -1,0 +1,1 @@
+"""HiFiVE descriptors of the spread of fibre directions."""

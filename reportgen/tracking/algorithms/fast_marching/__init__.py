@@ -1,0 +1,1 @@
+"""Fast marching tractography (Parker 2002)."""

@@ -1,0 +1,1 @@
+"""The stepping engine, which advances 16 streamlines at once."""

@@ -1,0 +1,1 @@
+"""Tracking through the ball-and-sticks model."""

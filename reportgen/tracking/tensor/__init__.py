@@ -1,0 +1,1 @@
+"""A replicate's tensors, as the trackers sample them."""

@@ -1,1 +1,0 @@
-"""Margins, probability maps and fibre confidence."""

@@ -1,0 +1,1 @@
+"""Settings, and the order of the stages of each command."""

@@ -1,0 +1,1 @@
+"""Two tractograms or two scans against each other."""

@@ -1,0 +1,22 @@
+"""Writes the document of any command, with the tables that every template may read."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from reportgen.document.writing import write_report
+from reportgen.tracking.algorithms.registry import ALGORITHMS
+from reportgen.tracking.model_registry import MODELS
+
+
+def write_document(
+    template: str,
+    context: Mapping[str, Any],
+    folder: Path,
+    formats: frozenset[str],
+    stem: str = "report",
+) -> None:
+    """Write ``stem.html`` and ``stem.pdf``, or whichever of them the ``formats`` ask for."""
+    write_report(
+        template, context, folder, formats, stem, {"models": MODELS, "algorithms": ALGORITHMS}
+    )

@@ -1,0 +1,1 @@
+"""Declared figures and built-in studies, checked against baselines."""

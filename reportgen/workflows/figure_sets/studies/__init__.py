@@ -1,0 +1,1 @@
+"""The table of built-in studies, and those that need whole workflows."""

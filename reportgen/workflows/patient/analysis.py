@@ -1,0 +1,144 @@
+"""The stages that every report has: tracts, their ensembles and their margins."""
+
+from dataclasses import replace
+
+from reportgen.anatomy.placement import place_protocol
+from reportgen.anatomy.protocol import Protocol
+from reportgen.anatomy.registration import Registration, register_to_template
+from reportgen.core.bundle import Bundle
+from reportgen.core.checks import Check, about
+from reportgen.core.progress import Progress
+from reportgen.core.tract import NamedRegion, TractDefinition
+from reportgen.core.volume import Volume
+from reportgen.margins.analysis import PatientAnalysis
+from reportgen.margins.approach import central_course, find_approach
+from reportgen.margins.distances.surface import surface_of
+from reportgen.margins.ensemble import MarginTargets, measure_ensemble, measure_given
+from reportgen.margins.options import Options
+from reportgen.margins.tract import TractFindings, TractLesionPair
+from reportgen.margins.warnings import check_tracts
+from reportgen.preprocess.scans import PreprocessedScan
+from reportgen.tracking.ensemble import Ensemble, plan_ensemble
+from reportgen.tracking.model_registry import GIVEN
+from reportgen.tracking.region_lookup import lookup_grid
+from reportgen.tracking.tensor.field import TensorReplicates
+from reportgen.tracking.thin_regions import thick_enough
+from reportgen.workflows.patient.inputs.preparation import PreparedCase
+from reportgen.workflows.patient.inputs.reading import Inputs, TractInput
+
+
+def analyse_tracts(prepared: PreparedCase, options: Options, progress: Progress) -> PatientAnalysis:
+    """Every tract's ensembles and margins, by each usable model."""
+    inputs, preprocessed = prepared.inputs, prepared.preprocessed
+    options = options.model_copy(
+        update={"bootstrap": options.bootstrap.for_noise(preprocessed.structure)}
+    )
+    registration, definitions, checks = _define_tracts(inputs, preprocessed, progress)
+    surfaces = {name: surface_of(region) for name, region in inputs.lesions.items()}
+    targets = MarginTargets(preprocessed.brain, surfaces, options.margins.percentile)
+    with progress.stage("models", "Preparing the replicates"):
+        replicates = TensorReplicates(preprocessed.fit, options.bootstrap)
+        trackers = options.trackers(preprocessed.scan, replicates) if definitions else {}
+    tracts, ensembles = {}, {name: dict[str, Ensemble]() for name in definitions}
+    count, seed = options.bootstrap.replicates, options.bootstrap.seed
+    steps = count * len(definitions) * len(trackers)
+    with progress.stage("tracking", "Tracking in every replicate", steps) as advance:
+        for name, tract in inputs.tracts.items():
+            results = {}
+            if isinstance(tract.source, Bundle):
+                results[GIVEN] = measure_given(tract.source, targets)
+            for model, tracker in trackers.items() if name in definitions else ():
+                ensemble = plan_ensemble(
+                    definitions[name], tracker, preprocessed.brain, options.tracking, seed
+                )
+                results[model] = measure_ensemble(ensemble, count, targets, advance)
+                ensembles[name][model] = ensemble
+            cut = name in definitions and definitions[name].cut
+            tracts[name] = TractFindings(tract.title, results, cut)
+    with progress.stage("approach", "Finding the closest approaches"):
+        pairs = _near_pairs(tracts, targets, options.margins.near_mm)
+    checks += check_tracts(tracts, options.margins.near_mm)
+    return PatientAnalysis(
+        options,
+        preprocessed,
+        prepared.repeat,
+        inputs.lesions,
+        replicates,
+        trackers,
+        registration,
+        targets,
+        ensembles,
+        tracts,
+        pairs,
+        checks,
+    )
+
+
+def _define_tracts(
+    inputs: Inputs, preprocessed: PreprocessedScan, progress: Progress
+) -> tuple[Registration | None, dict[str, TractDefinition], list[Check]]:
+    """Regions for each tract that can be tracked. Only protocols need the template."""
+    definitions = {
+        name: _with_own_regions(TractDefinition(tract.source), tract, preprocessed.brain)
+        for name, tract in inputs.tracts.items()
+        if isinstance(tract.source, NamedRegion)
+    }
+    if not any(isinstance(tract.source, Protocol) for tract in inputs.tracts.values()):
+        return None, definitions, []
+    with progress.stage("registration", "Matching the scan to the template"):
+        lesions = list(inputs.lesions.values())
+        anisotropy = preprocessed.fit.anisotropy()
+        registration = register_to_template(
+            preprocessed.scan, anisotropy, preprocessed.brain, lesions
+        )
+        checks = [registration.check]
+        for name, tract in inputs.tracts.items():
+            if isinstance(tract.source, Protocol):
+                placed, found = place_protocol(
+                    replace(tract.source, title=tract.title), registration
+                )
+                checks += about(found, tract=name)
+                if placed:
+                    definitions[name] = _with_own_regions(placed, tract, preprocessed.brain)
+    return registration, definitions, checks
+
+
+def _with_own_regions(
+    definition: TractDefinition, tract: TractInput, brain: Volume
+) -> TractDefinition:
+    cell_mm = float(lookup_grid(brain).voxel_sizes[0])
+    include, exclude, stop = (
+        tuple(thick_enough(named, cell_mm) for named in regions)
+        for regions in (tract.include, tract.exclude, tract.stop)
+    )
+    return replace(
+        definition,
+        include=definition.include + include,
+        exclude=definition.exclude + exclude,
+        stop=definition.stop + stop,
+        seed_line=tract.seed_line,
+        guide=tract.guide,
+    )
+
+
+def _near_pairs(
+    tracts: dict[str, TractFindings], targets: MarginTargets, near_mm: float
+) -> list[TractLesionPair]:
+    """For each lesion the tracts near it, or else the nearest. With no lesion, every tract."""
+    pairs = []
+    for lesion, surface in targets.lesions.items():
+        margins = {n: m for n, tract in tracts.items() if (m := tract.margin(lesion))}
+        nearest_first = sorted(margins, key=lambda name: margins[name].rank)
+        near = [name for name in nearest_first if tracts[name].nearest_reach_mm(lesion) <= near_mm]
+        for name in near or nearest_first[:1]:
+            model = tracts[name].leading_model(lesion) or ""
+            sample = tracts[name].ensembles[model].sample
+            course = central_course(sample)
+            approach = find_approach(sample, course, surface, margins[name].median_mm)
+            pairs.append(TractLesionPair(name, model, course, lesion, approach))
+    for name, tract in tracts.items() if not targets.lesions else ():
+        if model := tract.leading_model() or "":
+            pairs.append(
+                TractLesionPair(name, model, central_course(tract.ensembles[model].sample))
+            )
+    return pairs

@@ -1,0 +1,154 @@
+"""The case file: who, which scan, which lesions and which tracts."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from reportgen.core.settings import Coordinate, FilePath, Position, Settings
+from reportgen.core.tract import MOST_REGIONS
+from reportgen.preprocess.settings import PreprocessSettings
+from reportgen.workflows.patient.options import ReportOptions
+
+Name = Annotated[str, Field(min_length=1, max_length=80, pattern=r"\S")]
+
+
+class RegionTable(Settings):
+    """A bare path stands for ``{ file = "..." }``."""
+
+    file: FilePath | None = Field(None, description="A mask, on any grid.")
+    label: Any = Field(None, description="The label, or Slicer segment, to take from `file`.")
+    sphere: tuple[Coordinate, ...] | None = Field(None, description="`[x, y, z, r]` in world mm.")
+    box: tuple[Coordinate, ...] | None = Field(
+        None, description="`[x0, x1, y0, y1, z0, z1]` in world mm."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_path(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str | Path) else value
+
+    @model_validator(mode="after")
+    def _is_one_shape(self) -> Self:
+        if sum(shape is not None for shape in (self.file, self.sphere, self.box)) != 1:
+            raise ValueError("a region is exactly one of file, sphere and box")
+        if self.label is not None and not (self.file and isinstance(self.label, int | str)):
+            raise ValueError("label goes with file, and is a whole number or a segment's name")
+        if self.sphere is not None and (len(self.sphere) != 4 or not 0 < self.sphere[3] <= 500):
+            raise ValueError("a sphere is [x, y, z, r], with r above 0 and at most 500")
+        if (box := self.box) is not None and (
+            len(box) != 6 or any(low >= high for low, high in zip(box[::2], box[1::2], strict=True))
+        ):
+            raise ValueError("a box is [x0, x1, y0, y1, z0, z1], each lower bound first")
+        return self
+
+
+class SubjectTable(Settings):
+    id: str = Field(
+        "",
+        max_length=80,
+        description="On every page. The default is the scan's name, if it says more than `dwi`.",
+    )
+    note: str = Field("", max_length=600, description="A line or two for page one.")
+
+
+class ScanTable(PreprocessSettings):
+    dwi: FilePath = Field(description="The diffusion scan: a file or a DICOM folder.")
+    bval: FilePath | None = Field(None, description="FSL b-values. The default lies beside `dwi`.")
+    bvec: FilePath | None = Field(None, description="FSL directions, likewise.")
+    grad: FilePath | None = Field(None, description="An MRtrix table, in place of those two.")
+    mask: FilePath | None = Field(None, description="A brain mask. The default is computed.")
+    t1: FilePath | None = Field(None, description="The anatomy behind every figure.")
+    repeat: FilePath | None = Field(
+        None,
+        description="A second scan of the same head, with its gradients beside or in it. "
+        "`gradient_axes` applies to it too.",
+    )
+    align_t1: bool = Field(True, description="Register the T1, and masks on its grid, to the scan.")
+    series: str | None = Field(None, description="Which series of a DICOM folder to read.")
+    b0_threshold: float = Field(
+        50, ge=0, le=500, description="A b-value up to this counts as unweighted."
+    )
+    gradient_axes: str = Field("x,y,z", description='Flips or swaps the table, as in `"-x,y,z"`.')
+    denoised: bool | None = Field(
+        None,
+        description="Whether it was denoised, for a warning. Unset, its name and header decide.",
+    )
+
+
+class TractTable(Settings):
+    """With no seed, protocol or streamlines, it is the built-in tract of that name."""
+
+    title: Name | None = Field(None, description="The tract's name in the report.")
+    seed: RegionTable | None = Field(None, description="Where streamlines start.")
+    seed_line: tuple[Position, Position] | None = Field(
+        None, description="In place of `seed`: seeds along `[[x, y, z], [x, y, z]]`."
+    )
+    guide: FilePath | None = Field(
+        None, description="A tractogram whose central fibre guides the `guided` tracker."
+    )
+    include: tuple[RegionTable, ...] = Field((), description="A streamline touches all of these.")
+    exclude: tuple[RegionTable, ...] = Field((), description="It touches none of these.")
+    stop: tuple[RegionTable, ...] = Field((), description="It ends where it enters one of these.")
+    protocol: FilePath | None = Field(None, description="A protocol file or folder, in MNI space.")
+    streamlines: FilePath | None = Field(None, description="An ensemble tracked elsewhere.")
+    space: Literal["ras", "lps"] | None = Field(None, description="The axes of a VTK tractogram.")
+    confidence: FilePath | None = Field(
+        None, description="A text file with one number for each of `streamlines`, higher is surer."
+    )
+
+    @field_validator("include", "exclude", "stop", mode="before")
+    @classmethod
+    def _one_region(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str | dict) else value
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        sources = self.seed, self.seed_line, self.protocol, self.streamlines
+        if sum(source is not None for source in sources) > 1:
+            raise ValueError("give only one of seed, seed_line, protocol and streamlines")
+        if self.streamlines and (self.include or self.exclude or self.stop or self.guide):
+            raise ValueError("streamlines are taken as they are, with no regions")
+        if (self.space or self.confidence) and not self.streamlines:
+            raise ValueError("space and confidence go with streamlines")
+        if len(self.include) + len(self.exclude) > MOST_REGIONS - 10:
+            raise ValueError(f"at most {MOST_REGIONS - 10} include and exclude regions fit")
+        return self
+
+
+class DemoTable(Settings):
+    voxel_mm: float = Field(2, ge=1.25, le=5, description="The synthetic scan's voxel size.")
+    directions: int = Field(30, ge=10, le=128, description="Its number of gradient directions.")
+    snr: float = Field(30, ge=2, le=1000, description="Its SNR in unweighted white matter.")
+    seed: int = Field(0, ge=0, description="The seed of its noise.")
+
+
+class ExportTable(Settings):
+    labels: bool | None = Field(
+        None,
+        description="Write contours and bundles on the T1's grid, or else on the scan's. Unset, "
+        "they are written if there is a T1.",
+    )
+    dicom: bool = Field(False, description="Write the PDF and the contours into the DICOM study.")
+
+
+class Case(ReportOptions):
+    format_version: Literal[1] = 1
+    subject: SubjectTable = SubjectTable()
+    scan: ScanTable
+    lesions: dict[Name, RegionTable] = Field({}, max_length=20)
+    tracts: dict[Name, TractTable] = Field({}, max_length=100)
+    surfaces: dict[Name, RegionTable] = Field({}, max_length=20)
+    export: ExportTable = ExportTable()
+    demo: DemoTable | None = None
+
+    @field_validator("lesions", "tracts", "surfaces")
+    @classmethod
+    def _names_differ(cls, named: dict[str, Any]) -> dict[str, Any]:
+        if len({name.casefold() for name in named}) < len(named):
+            raise ValueError("two names differ only in letter case, and their files would clash")
+        return named
+
+    def options(self) -> ReportOptions:
+        """The tables that say how to compute and show."""
+        return ReportOptions(**{name: getattr(self, name) for name in ReportOptions.model_fields})

@@ -1,0 +1,68 @@
+"""Whether lesions, regions and streamlines lie where they can be meant to."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from reportgen.core.bundle import Bundle
+from reportgen.core.checks import Check, about
+from reportgen.core.region import Mask, Region
+from reportgen.core.volume import Volume
+from reportgen.workflows.patient.case import Case
+from reportgen.workflows.patient.inputs.reading import Inputs
+
+MOSTLY_INSIDE = 0.9
+"""A lesion with less than this share of its volume in the brain gets a warning."""
+
+
+def check_places(inputs: Inputs, brain: Volume, case: Case) -> list[Check]:
+    checks: list[Check] = []
+    for name, region in inputs.lesions.items():
+        checks += about(_check_lesion(name, case.lesions[name].file, region, brain), lesion=name)
+    for name, tract in inputs.tracts.items():
+        for named in (*tract.exclude, *tract.stop):
+            if not share_in_brain(named.region, brain):
+                message = f"{tract.title}: {named.name} lies outside the brain, and has no effect."
+                checks.append(Check("region_position", "warning", message, (name,)))
+        if isinstance(tract.source, Bundle) and (file := case.tracts[name].streamlines):
+            share = float(brain.nearest(tract.source.thinned(2000).points).mean())
+            if share < MOSTLY_INSIDE:
+                message = f"{1 - share:.0%} of {file.name} lies outside the brain. Check its space."
+                checks.append(
+                    Check("streamline_position", "warning" if share else "error", message, (name,))
+                )
+    return checks
+
+
+def share_in_brain(region: Region, brain: Volume) -> float:
+    if isinstance(region, Mask):
+        points = region.block.to_world(np.argwhere(region.block.data))
+    else:
+        low, high = region.bounds()
+        points = low + (high - low) * (np.argwhere(np.ones((40, 40, 40))) + 0.5) / 40
+        points = points[region.contains(points)]
+    return float(brain.nearest(points).mean())
+
+
+def _check_lesion(name: str, file: Path | None, region: Region, brain: Volume) -> Iterator[Check]:
+    what = f'The lesion "{name}"' + (f" in {file.name}" if file else "")
+    share = share_in_brain(region, brain)
+    if share == 0:
+        message = f"{what} lies outside the brain. It must be in the world space of the scan."
+        yield Check("lesion_position", "error", message)
+    elif share < MOSTLY_INSIDE:
+        message = f"{what} lies partly outside the brain ({1 - share:.0%} of it). Check its place."
+        yield Check("lesion_position", "warning", message)
+    else:
+        yield Check("lesion_position", "ok", f"{what} lies in the brain.")
+    if isinstance(region, Mask):
+        labels, count = ndimage.label(region.block.data, np.ones((3, 3, 3)))
+        if count > 1:
+            smallest = np.bincount(labels.ravel())[1:].min() * region.block.voxel_volume
+            message = (
+                f"{what} is in {count} separate pieces, the smallest of {smallest:.3g} mm³. "
+                "Margins are measured to the nearest, so remove any that is a slip of the pen."
+            )
+            yield Check("lesion_pieces", "warning", message)

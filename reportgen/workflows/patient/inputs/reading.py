@@ -1,0 +1,231 @@
+"""Reads all that a case names, and refuses what cannot be used before any long work."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+import numpy as np
+
+from reportgen.anatomy.protocol import DEFAULT_TRACTS, Protocol, built_in_protocol, read_protocol
+from reportgen.core.arrays import FloatArray
+from reportgen.core.bundle import Bundle
+from reportgen.core.checks import Check, about, without_repeats
+from reportgen.core.errors import InputError
+from reportgen.core.region import Box, Mask, Region, Sphere, rasterise
+from reportgen.core.settings import public_name
+from reportgen.core.tract import NamedRegion
+from reportgen.core.volume import Volume
+from reportgen.io.images.formats import image_of, open_anatomy
+from reportgen.io.images.masks import read_mask
+from reportgen.io.scan import LoadedScan, ScanFiles, read_scan, scan_sources
+from reportgen.io.tractograms.formats import read_tractogram
+from reportgen.io.tractograms.values import with_confidence
+from reportgen.margins.distances.central_fibre import central_fibre
+from reportgen.models.tensor.bootstrap import check_bootstrap
+from reportgen.preprocess.brain_mask import brain_mask
+from reportgen.tracking.model_registry import check_models
+from reportgen.workflows.patient.case import Case, RegionTable, ScanTable, TractTable
+
+_LONGEST_STEP_MM = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class TractInput:
+    """``source`` is a protocol, streamlines or the seed. The other regions add to a protocol's."""
+
+    title: str
+    source: Protocol | Bundle | NamedRegion
+    include: tuple[NamedRegion, ...] = ()
+    exclude: tuple[NamedRegion, ...] = ()
+    stop: tuple[NamedRegion, ...] = ()
+    seed_line: FloatArray | None = None
+    guide: FloatArray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """All that a case names besides its diffusion scans."""
+
+    t1: Volume | None
+    t1_grid: Volume | None
+    t1_to_scan: FloatArray
+    """How ``t1`` was moved. ``t1_grid`` is where it was."""
+    t1_mask: Region | None
+    lesions: dict[str, Region]
+    surfaces: dict[str, Region]
+    tracts: dict[str, TractInput]
+    checks: list[Check]
+    sources: dict[str, list[Path]]
+    """The files that were read, by what they are for."""
+
+
+@dataclass(frozen=True, eq=False)
+class RawScans:
+    """A case's diffusion scans as they were read, and the first one's brain mask."""
+
+    scan: LoadedScan
+    brain: Volume
+    repeat: LoadedScan | None
+
+
+def scan_files(table: ScanTable) -> ScanFiles:
+    return ScanFiles(**{field.name: getattr(table, field.name) for field in fields(ScanFiles)})
+
+
+def read_inputs(case: Case) -> tuple[RawScans, Inputs]:
+    """Everything that a case names. The small files come first, so that a mistake shows at once."""
+    reader = InputReader()
+    lesions = {name: reader.lesion(name, table) for name, table in case.lesions.items()}
+    surfaces = {name: reader.region(t, f"surfaces.{name}") for name, t in case.surfaces.items()}
+    tables = case.tracts or dict.fromkeys(DEFAULT_TRACTS, TractTable())
+    tracts = {name: reader.tract(name, table) for name, table in tables.items()}
+    mask = reader.region(RegionTable(file=case.scan.mask), "mask") if case.scan.mask else None
+    t1, t1_grid = reader.anatomy(case.scan.t1) if case.scan.t1 else (None, None)
+    scan, checks = read_scan(scan_files(case.scan))
+    reader.sources["dwi"] = scan_sources(scan_files(case.scan))
+    checks.append(check_bootstrap(scan.gradients, public_name(case.scan.dwi)))
+    checks += check_models(scan.gradients, case.tracking)
+    # A mask on the T1's grid is of no use until the T1 has been aligned.
+    t1_mask = (
+        mask if mask and t1 and case.scan.align_t1 and drawn_on(mask, t1, scan.signal) else None
+    )
+    brain = given_brain(mask, scan, case) if mask and not t1_mask else brain_mask(scan)
+    repeat = reader.second_scan(case.scan.repeat, case.scan) if case.scan.repeat else None
+    checks = without_repeats(checks + reader.checks)
+    inputs = Inputs(
+        t1, t1_grid, np.eye(4), t1_mask, lesions, surfaces, tracts, checks, reader.sources
+    )
+    return RawScans(scan, brain, repeat), inputs
+
+
+def drawn_on(region: Region, t1: Volume, scan: Volume) -> bool:
+    """Whether a region is a mask on the T1's grid, or a cropped part of it, and not the scan's."""
+
+    def on_lattice(volume: Volume, other: Volume) -> bool:
+        steps = other.world_to_voxel @ volume.voxel_to_world
+        same_axes = np.allclose(steps[:3, :3], np.eye(3), atol=1e-3)
+        return same_axes and np.allclose(steps[:3, 3], np.rint(steps[:3, 3]), atol=0.02)
+
+    return (
+        isinstance(region, Mask)
+        and on_lattice(region.volume, t1)
+        and not on_lattice(region.volume, scan)
+    )
+
+
+def given_brain(mask: Region, scan: LoadedScan, case: Case) -> Volume:
+    inside = rasterise(mask, scan.signal)
+    if not inside.any():
+        raise InputError(
+            f"{case.scan.mask.name if case.scan.mask else ''} does not overlap the diffusion scan.",
+            "Give a brain mask in the scan's space, or leave it out to have one computed.",
+        )
+    return scan.signal.with_data(inside)
+
+
+def _finely_stepped(bundle: Bundle) -> Bundle:
+    """Points are added along the long segments of a compressed file. No course changes."""
+    gaps = np.linalg.norm(np.diff(bundle.points, axis=0, append=bundle.points[-1:]), axis=1)
+    gaps[bundle.offsets[1:] - 1] = 0
+    pieces = np.where(gaps > _LONGEST_STEP_MM, np.ceil(gaps), 1).astype(np.int64)
+    if pieces.max() == 1:
+        return bundle
+    firsts = np.concatenate([[0], np.cumsum(pieces)])
+    rows = np.repeat(np.arange(len(pieces)), pieces)
+    shares = ((np.arange(len(rows)) - firsts[rows]) / pieces[rows]).astype(np.float32)[:, None]
+    start, end = bundle.points[rows], bundle.points[np.minimum(rows + 1, len(pieces) - 1)]
+    return Bundle(start + shares * (end - start), firsts[bundle.offsets], bundle.values)
+
+
+class InputReader:
+    """Keeps the checks and the names of what it reads."""
+
+    def __init__(self) -> None:
+        self.checks: list[Check] = []
+        self.sources: dict[str, list[Path]] = {}
+
+    def region(self, table: RegionTable, role: str) -> Region:
+        if table.sphere:
+            x, y, z, radius = table.sphere
+            return Sphere((x, y, z), radius)
+        if table.box:
+            x0, x1, y0, y1, z0, z1 = table.box
+            return Box((x0, y0, z0), (x1, y1, z1))
+        assert table.file
+        mask, checks = read_mask(table.file, table.label)
+        self._note(role, [table.file], checks)
+        return mask
+
+    def lesion(self, name: str, table: RegionTable) -> Region:
+        """A lesion's region. The checks on its file name the lesion."""
+        first = len(self.checks)
+        region = self.region(table, f"lesions.{name}")
+        self.checks[first:] = about(self.checks[first:], lesion=name)
+        return region
+
+    def anatomy(self, path: Path) -> tuple[Volume, Volume]:
+        """The image, and an empty grid with its voxels in the order of its file."""
+        stored = open_anatomy(path)
+        image, checks = image_of(stored)
+        self._note("t1", stored.sources, checks)
+        return image, Volume(np.zeros(stored.shape[:3], np.uint8), stored.voxel_to_world)
+
+    def second_scan(self, path: Path, table: ScanTable) -> LoadedScan:
+        files = ScanFiles(path, b0_threshold=table.b0_threshold, gradient_axes=table.gradient_axes)
+        scan, checks = read_scan(files)
+        self._note("repeat", scan_sources(files), checks)
+        return scan
+
+    def tract(self, name: str, table: TractTable) -> TractInput:
+        """A tract's source and regions. The checks on its files name the tract."""
+        first = len(self.checks)
+        tract = self._tract(name, table)
+        self.checks[first:] = about(self.checks[first:], tract=name)
+        return tract
+
+    def _tract(self, name: str, table: TractTable) -> TractInput:
+        role, title = f"tracts.{name}", name
+        source: Protocol | Bundle | NamedRegion
+        if table.streamlines:
+            source, checks = read_tractogram(table.streamlines, table.space)
+            source = _finely_stepped(with_confidence(source, table.streamlines, table.confidence))
+            self._note(role, [table.streamlines, *filter(None, [table.confidence])], checks)
+        elif table.seed_line:
+            low, high = np.min(table.seed_line, axis=0) - 1, np.max(table.seed_line, axis=0) + 1
+            source = NamedRegion("the seed line", Box(tuple(low.tolist()), tuple(high.tolist())))
+        elif table.seed:
+            source = self._named(table.seed, role, "the seed region")
+        else:
+            source = read_protocol(table.protocol) if table.protocol else built_in_protocol(name)
+            self._note(role, source.sources, source.checks)
+            title = source.title
+        regions = {
+            kind: tuple(
+                self._named(region, role, f"{kind} region {number}")
+                for number, region in enumerate(getattr(table, kind), start=1)
+            )
+            for kind in ("include", "exclude", "stop")
+        }
+        return TractInput(
+            table.title or title,
+            source,
+            regions["include"],
+            regions["exclude"],
+            regions["stop"],
+            np.array(table.seed_line) if table.seed_line else None,
+            self._guide(table.guide, role) if table.guide else None,
+        )
+
+    def _guide(self, path: Path, role: str) -> FloatArray:
+        bundle, checks = read_tractogram(path)
+        self._note(role, [path], checks)
+        return bundle.line(central_fibre(bundle))
+
+    def _named(self, table: RegionTable, role: str, name: str) -> NamedRegion:
+        label = f"{name} ({table.file.name})" if table.file else name
+        return NamedRegion(label, self.region(table, role))
+
+    def _note(self, role: str, paths: Sequence[Path], checks: Sequence[Check]) -> None:
+        self.checks += checks
+        if paths:
+            self.sources.setdefault(role, []).extend(paths)

@@ -1,0 +1,1 @@
+"""The files of a patient's output folder."""

@@ -1,0 +1,111 @@
+"""A patient's figures and documents."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+from reportgen.core.errors import InputError, describe_failure
+from reportgen.drawing.context import FigureContext
+from reportgen.drawing.picture import Picture
+from reportgen.io.output.folder import file_stem
+from reportgen.io.output.results import Numbers
+from reportgen.kernels.memory import release_memory
+from reportgen.margins.results.findings import Findings
+from reportgen.margins.warnings import warnings_about
+from reportgen.sections.registry import EVERY_SECTION, FIGURE_KINDS, FRAME, SECTIONS
+from reportgen.sections.section import Part, Section
+from reportgen.sections.summary.settings import ReportSettings
+from reportgen.workflows.documents import write_document
+
+log = logging.getLogger(__name__)
+
+
+def illustrate(
+    findings: Findings, folder: Path, interactive: bool
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """Each part's figures, and why any section could not be drawn."""
+    release_memory()
+    context = FigureContext(findings, folder, interactive)
+    figures: dict[str, Any] = {name: own.draw(None, context) for name, own in FRAME.items()}
+    figures["colours"] = context.colours
+    failures = {}
+    for name, result in findings.sections.items():
+        release_memory()
+        try:
+            figures[name] = SECTIONS[name].draw(result, context)
+        except OSError:
+            raise
+        except Exception as error:  # the margins are still worth having, and the report says so
+            failures[name] = describe_failure(error)
+            log.debug("The section %s could not be drawn.", name, exc_info=True)
+    return figures, failures
+
+
+def one_figure(findings: Findings, kind: str, chosen: bool) -> Picture:
+    """One figure of this kind, of the first tract-lesion pair.
+
+    If the user has not ``chosen`` that pair, a figure of another will do.
+    """
+    page, context = FIGURE_KINDS[kind], FigureContext(findings, None, only=kind)
+    if page in FRAME or page in findings.sections:
+        EVERY_SECTION[page].draw(findings.sections.get(page), context)
+    # "x_fixed_margin" ends in "margin" too, so a picture is of the longest kind that fits.
+    fitting = [
+        picture
+        for picture in context.kept
+        if kind
+        == max(
+            (k for k in FIGURE_KINDS if f"_{picture.name}".endswith(f"_{k}")), key=len, default=""
+        )
+    ]
+    if page not in FRAME and findings.pairs:
+        pair = findings.pairs[0]
+        stem = file_stem(pair.lesion or "") if kind.endswith("_series") else pair.stem
+        own = [picture for picture in fitting if picture.name == f"{stem}_{kind}"]
+        fitting = own or ([] if chosen else fitting)
+    if not fitting:
+        raise InputError(f'this case has no figure of the kind "{kind}" for that tract and lesion.')
+    return fitting[0]
+
+
+def write_documents(
+    findings: Findings,
+    results: Numbers,
+    figures: dict[str, Any],
+    folder: Path,
+    formats: frozenset[str],
+) -> None:
+    context = {
+        "results": results,
+        "figures": figures,
+        "options": findings.options,
+        "warned": {name: warnings_about(name, findings.checks) for name in findings.tracts},
+        "warned_near": {
+            lesion: {
+                name: warnings_about(name, findings.checks, lesion) for name in findings.tracts
+            }
+            for lesion in findings.lesions
+        },
+        "sections": EVERY_SECTION,
+        "contents": _contents(findings, figures),
+        "foci": findings.pairs,
+        "nearest": [*{pair.lesion: pair for pair in reversed(findings.pairs)}.values()],
+        "compared": findings.compared(),
+        "has_t1": findings.images.has_t1,
+        "order": {lesion: findings.nearest_first(lesion) for lesion in findings.lesions},
+    }
+    context |= findings.options.table(ReportSettings).model_dump(
+        include={"paper"}, exclude_unset=True
+    )
+    write_document("report.html", context, folder, formats)
+
+
+def _contents(findings: Findings, figures: dict[str, Any]) -> dict[str, list[Section[Any]]]:
+    """The sections that stand in each part of the document: all that were drawn."""
+    shown = [
+        section
+        for name, section in EVERY_SECTION.items()
+        if name in figures and section.has_content(findings.sections.get(name), findings)
+    ]
+    shown.sort(key=lambda section: not section.opens_part)
+    return {part: [section for section in shown if part in section.templates] for part in Part}

@@ -1,0 +1,145 @@
+"""One patient, from a case to a finished output folder."""
+
+import logging
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+from reportgen.core.checks import Check
+from reportgen.core.errors import describe_failure
+from reportgen.core.progress import Progress
+from reportgen.io.output.folder import refuse_own_files, staged_output
+from reportgen.io.output.results import Numbers, as_json, merged, plain
+from reportgen.kernels.threads import side_by_side
+from reportgen.margins.results.findings import Findings
+from reportgen.margins.results.numbers import patient_results
+from reportgen.sections.registry import SECTIONS
+from reportgen.workflows.formats import draws, require_machine_for
+from reportgen.workflows.patient.analysis import analyse_tracts
+from reportgen.workflows.patient.case import Case
+from reportgen.workflows.patient.case_file import CaseSource
+from reportgen.workflows.patient.findings import findings_of
+from reportgen.workflows.patient.inputs.preparation import (
+    PreparedCase,
+    prepare,
+    prepare_or_refuse,
+)
+from reportgen.workflows.patient.output.data_files import write_data_files
+from reportgen.workflows.patient.output.export import plan_export, write_export
+from reportgen.workflows.patient.output.stored import store_findings
+
+log = logging.getLogger(__name__)
+
+PATIENT = "patient"
+
+
+def run_patient(
+    source: CaseSource,
+    out: Path,
+    formats: frozenset[str],
+    sections: Sequence[str],
+    progress: Progress,
+    fingerprint: str | None = None,
+) -> Numbers:
+    """Returns what ``results.json`` holds. A section that failed is under ``failed_sections``."""
+    with opened_case(source, progress) as (case, synthetic):
+        prepared, checks = prepare_or_refuse(case, progress)
+        refuse_own_files(out, chain.from_iterable(prepared.inputs.sources.values()))
+        export = plan_export(case, prepared, formats)
+        require_machine_for(formats)
+        with staged_output(out, PATIENT) as folder:
+            findings = _findings(case, prepared, checks, sections, progress)
+            del prepared
+            if synthetic:
+                shutil.copytree(synthetic, folder / "inputs")
+            results = write_patient(findings, folder, formats, progress, fingerprint)
+            write_export(findings, export, folder)
+            return results
+
+
+def compute_patient(source: CaseSource, sections: Sequence[str], progress: Progress) -> Findings:
+    """The findings alone. Nothing is written."""
+    with opened_case(source, progress) as (case, _):
+        prepared, checks = prepare_or_refuse(case, progress)
+        return _findings(case, prepared, checks, sections, progress)
+
+
+def check_patient(source: CaseSource, progress: Progress) -> list[Check]:
+    with opened_case(source, progress) as (case, _):
+        return prepare(case, progress)[1]
+
+
+@contextmanager
+def opened_case(source: CaseSource, progress: Progress) -> Iterator[tuple[Case, Path | None]]:
+    """The checked case and, for the demo patient, the folder of its files while they last."""
+    if "demo" not in source.tables:
+        yield source.case(), None
+        return
+    from reportgen.workflows.patient.demo import with_demo_patient
+
+    with tempfile.TemporaryDirectory() as folder:
+        with progress.stage("phantom", "Making the synthetic patient"):
+            case = with_demo_patient(source, Path(folder)).case()
+        yield case, Path(folder)
+
+
+def _findings(
+    case: Case,
+    prepared: PreparedCase,
+    checks: list[Check],
+    names: Sequence[str],
+    progress: Progress,
+) -> Findings:
+    analysis = analyse_tracts(prepared, case.options(), progress)
+    findings = findings_of(case, prepared.inputs, analysis, checks)
+    results, failures, checks = {}, {}, list(findings.checks)
+    for name in names:
+        try:
+            with progress.stage(name, SECTIONS[name].title):
+                results[name], found = SECTIONS[name].compute(analysis)
+            checks += found
+        except Exception as error:  # the margins are still worth having, and the report says so
+            failures[name] = describe_failure(error)
+            log.debug("The section %s failed.", name, exc_info=True)
+    return replace(findings, sections=results, failures=failures, checks=checks)
+
+
+def results_of(findings: Findings) -> Numbers:
+    results = patient_results(findings)
+    for name, result in findings.sections.items():
+        results = merged(results, SECTIONS[name].numbers(result, findings))
+    return results | {"failed_sections": findings.failures}
+
+
+def write_patient(
+    findings: Findings,
+    folder: Path,
+    formats: frozenset[str],
+    progress: Progress,
+    fingerprint: str | None = None,
+) -> Numbers:
+    """``results.json`` and the data files are written whatever the formats."""
+    with progress.stage("data_files", "Writing bundles and maps"):
+        side_by_side(
+            lambda: write_data_files(findings, folder), lambda: store_findings(findings, folder)
+        )
+        for name, result in findings.sections.items():
+            SECTIONS[name].save(result, findings, folder)
+    provenance = findings.provenance | {"sections": [*findings.sections, *findings.failures]}
+    provenance |= {"fingerprint": fingerprint} if fingerprint else {}
+    results = plain(results_of(findings) | {"provenance": provenance})
+    if draws(formats):
+        from reportgen.workflows.patient.output.report import illustrate, write_documents
+
+        with progress.stage("figures", "Drawing the figures"):
+            figures, failures = illustrate(findings, folder, interactive="html" in formats)
+        results["failed_sections"] |= failures
+        with progress.stage("documents", "Setting the report"):
+            write_documents(findings, results, figures, folder, formats)
+    results["provenance"]["timings_s"] = progress.timings_s
+    (folder / "results.json").write_text(as_json(results), "utf-8")
+    return results

@@ -1,0 +1,49 @@
+"""What made a result, and from which files."""
+
+import hashlib
+import platform
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from reportgen.core.version import __version__
+from reportgen.kernels.threads import thread_count
+
+_LIBRARIES = ("numpy", "scipy", "numba", "nibabel", "vtk", "matplotlib", "weasyprint")
+_MOST_NAMED = 8
+
+
+def software() -> dict[str, Any]:
+    return {
+        "version": __version__,
+        "created": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        "libraries": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+        "threads": thread_count(),
+    }
+
+
+def digests(sources: Mapping[str, Sequence[Path]]) -> dict[str, dict[str, str]]:
+    """For each role, the names of its files and one SHA-256 of their contents."""
+    return {role: {"files": _names(ps), "sha256": digest(ps)} for role, ps in sources.items()}
+
+
+def digest(paths: Sequence[Path]) -> str:
+    summed = hashlib.sha256()
+    for path in paths:
+        with path.open("rb") as file:
+            hashlib.file_digest(file, lambda: summed)
+    return summed.hexdigest()
+
+
+def _names(paths: Sequence[Path]) -> str:
+    """DICOM files are often named for the patient, so they go unnamed."""
+    if len(paths) > _MOST_NAMED or any(map(_is_dicom, paths)):
+        return f"{len(paths)} files"
+    return ", ".join(path.name for path in paths)
+
+
+def _is_dicom(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(132)[128:] == b"DICM"

@@ -1,0 +1,250 @@
+import gc
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+from reportgen.core.arrays import transform
+from reportgen.core.progress import Progress
+from reportgen.core.scan import Gradients, Scan
+from reportgen.io.axes import parse_axes
+from reportgen.io.scan import GradientFrame, ScanFiles, read_scan
+from reportgen.kernels.threads import using_threads
+from reportgen.models.tensor.fit import as_components, as_matrices, design_matrix, fit_tensors
+from reportgen.phantom import simple
+from reportgen.phantom.gradients import even_gradients
+from reportgen.phantom.head import demo_head
+from reportgen.phantom.signal import with_rician_noise
+from reportgen.preprocess.brain_mask import brain_mask
+from reportgen.preprocess.dropout import check_dropout, measure_dropout
+from reportgen.preprocess.motion import check_motion, measure_motion
+from reportgen.preprocess.motion_correction import resample
+from reportgen.preprocess.orientation import check_orientation
+from reportgen.preprocess.settings import PreprocessSettings
+from reportgen.preprocess.snr import check_snr, measure_snr
+from reportgen.preprocess.stage import preprocess
+from reportgen.workflows.patient.case_file import CaseSource
+from reportgen.workflows.patient.inputs.preparation import prepare
+
+WORLD = GradientFrame(np.eye(3), np.eye(3), "world axes", "table.b")
+DAMAGE = ["-x,y,z", "x,-y,z", "x,y,-z", "y,x,z", "z,y,x", "x,z,y"]
+HEADS = [
+    "siemens-repeat/scan-a",
+    "siemens-repeat/scan-b",
+    "sagittal/dwi",
+    "philips-32dir/dwi",
+    "with-t1/dwi",
+    "slab/dwi",
+]
+
+
+def advised(check):
+    assert check.severity == "error" and "[scan] trust_gradients = true" in check.message
+    return re.search(r'gradient_axes = "(.*?)"', check.message)[1]
+
+
+def turned(fit, frame, damage):
+    """The fit that a damaged table gives: turning every gradient turns every tensor."""
+    turn = frame.to_world @ parse_axes(damage) @ frame.to_world.T
+    tensors = fit.tensors.data.copy()
+    tensors[fit.brain.data] = as_components(
+        np.einsum("ij,vjk,lk->vil", turn, as_matrices(tensors[fit.brain.data]), turn, optimize=True)
+    )
+    return replace(fit, tensors=fit.tensors.with_data(tensors))
+
+
+@pytest.fixture(scope="module")
+def head():
+    return demo_head(3.0, directions=20)
+
+
+@pytest.fixture(scope="module", params=HEADS)
+def real(request, real_data):
+    scan, _ = read_scan(ScanFiles(real_data / f"{request.param}.nii.gz"))
+    return (
+        request.param,
+        scan.frame,
+        preprocess(scan, scan.frame, PreprocessSettings(), brain_mask(scan)),
+    )
+
+
+def test_a_real_head_passes_as_supplied_and_warns_only_where_its_volumes_shift(real):
+    name, _, quality = real
+    found = {check.id for check in quality.checks if check.severity != "ok"}
+    assert found == ({"head_motion"} if name in ("philips-32dir/dwi", "with-t1/dwi") else set())
+
+
+def test_each_flip_and_swap_of_a_real_head_is_caught_in_either_frame(real):
+    _, stored, quality = real
+    for frame in (stored, WORLD):
+        for damage in DAMAGE:
+            check = check_orientation(turned(quality.fit, frame, damage), frame)
+            assert advised(check) == damage
+
+
+def test_the_advice_mends_a_file_and_takes_in_the_setting_in_force(real_data, tmp_path):
+    dwi = real_data / "siemens-repeat" / "scan-b.nii.gz"
+    np.savetxt(tmp_path / "swapped", np.loadtxt(dwi.with_name("scan-b.bvec"))[[1, 2, 0]])
+    clean, _ = read_scan(ScanFiles(dwi))
+    files = ScanFiles(dwi, bvec=tmp_path / "swapped", gradient_axes="-y,x,z")
+    scan, _ = read_scan(files)
+    fix = advised(check_orientation(fit_tensors(scan, brain_mask(scan)), scan.frame))
+    mended, _ = read_scan(replace(files, gradient_axes=fix))
+    np.testing.assert_allclose(mended.gradients.directions, clean.gradients.directions)
+
+
+@pytest.mark.parametrize("name", ["slicer-nrrd/two_tensor.nhdr", "fibercup/acq-1_b-1500.nii.gz"])
+def test_a_thin_phantom_cannot_tell_its_orientation_or_its_motion(real_data, tmp_path, name):
+    directions = np.loadtxt(real_data / "fibercup" / "grad64.txt")
+    np.savetxt(grad := tmp_path / "grad", np.c_[directions, 1500 * directions.any(axis=1)])
+    scan, _ = read_scan(ScanFiles(real_data / name, grad=grad if "cup" in name else None))
+    orientation, motion, dropout, _ = preprocess(
+        scan, scan.frame, PreprocessSettings(), brain_mask(scan)
+    ).checks
+    assert orientation.severity == motion.severity == "note"
+    assert dropout.severity != "warning"
+
+
+@pytest.mark.parametrize(
+    "make", [simple.straight_tube, simple.curved_tube, simple.fanning_tube, simple.crossing_tubes]
+)
+def test_a_simple_phantom_raises_no_alarm(make):
+    phantom = make()
+    for scan in (phantom.scan, phantom.noise_free):
+        assert {
+            c.severity for c in preprocess(scan, WORLD, PreprocessSettings(), phantom.brain).checks
+        } <= {
+            "ok",
+            "note",
+        }
+
+
+def test_a_still_head_passes_every_check_and_its_contrast_is_not_motion(head):
+    quality = preprocess(head.scan, WORLD, PreprocessSettings(), head.brain)
+    assert [check.severity for check in quality.checks] == ["ok"] * 4
+    assert quality.motion.displacement_mm.max() < 0.5
+    assert quality.scan is head.scan
+
+
+def test_trusting_a_flipped_table_turns_the_error_into_a_warning(head):
+    gradients = head.scan.gradients
+    flipped = Scan(head.scan.signal, Gradients(gradients.bvals, gradients.directions * [1, -1, 1]))
+    fit = fit_tensors(flipped, head.brain)
+    assert advised(check_orientation(fit, WORLD)) == "x,-y,z"
+    assert check_orientation(fit, WORLD, trusted=True).severity == "warning"
+
+
+@pytest.fixture(scope="module")
+def moving(head):
+    """A head of known tensors that nods, turns and slides, in two shells with a second b0."""
+    everywhere = head.brain.with_data(np.ones(head.brain.shape, bool))
+    truth = fit_tensors(head.noise_free, everywhere).tensors
+    shell = even_gradients(12)
+    gradients = Gradients(np.r_[shell.bvals, 2 * shell.bvals], np.tile(shell.directions, (2, 1)))
+    random = np.random.default_rng(0)
+    poses = np.tile(np.eye(4), (len(gradients), 1, 1))
+    turns = random.normal([7, 0, -4], 1.5, (len(poses) - 1, 3))
+    poses[1:, :3, :3] = Rotation.from_rotvec(turns, degrees=True).as_matrix()
+    poses[1:, :3, 3] = random.normal([2, -3, 0], 1.5, turns.shape)
+    felt = np.array([g @ p[:3, :3] for g, p in zip(gradients.directions, poses, strict=True)])
+    design = design_matrix(Gradients(gradients.bvals, felt))[:, :6]
+    still = head.noise_free.mean_b0().data[..., None] * np.exp(truth.data @ design.T)
+    data = np.empty(still.shape, np.float32)
+    for n, pose in enumerate(poses):
+        back = truth.world_to_voxel @ np.linalg.inv(pose) @ truth.voxel_to_world
+        data[..., n] = ndimage.affine_transform(still[..., n], back, order=2)
+    scan = with_rician_noise(Scan(truth.with_data(data), gradients), 60, 0)
+    corrected = preprocess(scan, WORLD, PreprocessSettings(motion_correction=True), head.brain)
+    return scan, poses, felt, truth, corrected
+
+
+def test_known_motion_is_found_to_a_fifth_of_a_voxel(head, moving):
+    _, poses, *_, corrected = moving
+    points = head.brain.to_world(np.argwhere(head.brain.data)[::50])
+    for n, pose in enumerate(poses):
+        true = transform(pose, points)
+        errors = np.linalg.norm(transform(corrected.motion.poses[n], points) - true, axis=1)
+        assert errors.mean() < 0.6
+        moved = np.sqrt(np.mean(np.sum((true - points) ** 2, axis=1)))
+        assert corrected.motion.displacement_mm[n] == pytest.approx(moved, abs=0.6)
+
+
+def test_motion_is_a_warning_that_names_the_correction_and_is_no_dropout(moving):
+    check = check_motion(moving[-1].motion, corrected=False)
+    assert check.severity == "warning"
+    assert "motion_correction = true" in check.message and "--motion-correction" in check.message
+    assert not moving[-1].dropout.dropped_slices.any()
+
+
+def test_correction_turns_the_gradients_and_restores_the_fibre_directions(head, moving):
+    scan, _, felt, truth, corrected = moving
+    assert np.abs(corrected.scan.gradients.directions - felt).max() < np.radians(0.6)
+    values, vectors = np.linalg.eigh(as_matrices(truth.data[head.brain.data]))
+    fibres = values[:, 2] > 3 * values[:, 1]
+
+    def error_deg(fit):
+        found = np.linalg.eigh(as_matrices(fit.tensors.data[head.brain.data][fibres]))[1][..., 2]
+        cosines = np.abs(np.sum(found * vectors[fibres, :, 2], axis=1))
+        return np.degrees(np.arccos(np.median(cosines)))
+
+    unturned = Scan(corrected.scan.signal, scan.gradients)
+    assert error_deg(corrected.fit) < 2.5
+    assert error_deg(fit_tensors(unturned, head.brain)) > 5
+
+
+def test_correction_does_not_depend_on_the_threads(head, moving):
+    with using_threads(1):
+        again = preprocess(moving[0], WORLD, PreprocessSettings(motion_correction=True), head.brain)
+    np.testing.assert_array_equal(again.scan.signal.data, moving[-1].scan.signal.data)
+
+
+def test_resampling_matches_scipys_cubic_spline_and_marks_what_was_not_seen():
+    image = np.random.default_rng(0).uniform(100, 200, (9, 10, 11)).astype(np.float32)
+    move = np.eye(4)
+    move[:3] = np.c_[Rotation.from_rotvec([0.1, -0.05, 0.2]).as_matrix(), [0.3, -1.2, 0.7]]
+    sources = transform(move, np.moveaxis(np.indices(image.shape), 0, -1))
+    seen = np.all((sources > -0.5) & (sources < np.array(image.shape) - 0.5), axis=-1)
+    expected = ndimage.affine_transform(image, move, mode="mirror") * seen
+    np.testing.assert_allclose(resample(image, move), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("axis", [0, 2])
+def test_slices_that_dropped_out_are_found_with_their_loss(head, axis):
+    data = head.scan.signal.data.copy()
+    np.moveaxis(data, axis, 0)[30, ..., 4] *= 0.7
+    np.moveaxis(data, axis, 0)[22:33:2, ..., 11] *= 0.2
+    scan = Scan(head.scan.signal.with_data(data), head.scan.gradients)
+    dropout = measure_dropout(scan, head.brain, measure_motion(scan, head.brain))
+    assert dropout.axis == axis
+    assert dropout.worst_loss[[4, 11]] == pytest.approx([0.3, 0.8], abs=0.03)
+    assert "7 slices, in volumes 5 and 12" in check_dropout(dropout).message
+
+
+@pytest.mark.parametrize(("snr", "severity"), [(8, "warning"), (20, "ok"), (50, "ok")])
+def test_the_snr_of_a_phantom_is_found(snr, severity):
+    phantom = simple.straight_tube(snr=snr, unweighted=4)
+    found = measure_snr(fit_tensors(phantom.scan, phantom.brain))
+    assert found == pytest.approx(snr, rel=0.1)
+    assert check_snr(found).severity == severity
+
+
+def test_six_directions_leave_nothing_to_measure_the_snr_by():
+    phantom = simple.straight_tube(directions=6)
+    quality = preprocess(phantom.scan, WORLD, PreprocessSettings(), phantom.brain)
+    assert quality.snr is None and quality.checks[-1].severity == "note"
+
+
+def test_the_uncorrected_signal_is_out_of_reach_after_preprocessing(tube_case):
+    case = CaseSource.read(tube_case).overridden({"scan": {"motion_correction": True}}).case()
+    raw = read_scan(ScanFiles(case.scan.dwi))[0].signal.data
+    waiting, seen, signals = [prepare(case, Progress())[0]], set(), []
+    while waiting:
+        if id(item := waiting.pop()) not in seen and not isinstance(item, type):
+            seen.add(id(item))
+            waiting += gc.get_referents(item)
+            signals += [item] * (isinstance(item, np.ndarray) and item.shape == raw.shape)
+    assert len(signals) == 1
+    assert not np.array_equal(signals[0], raw)
