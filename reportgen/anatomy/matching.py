@@ -37,7 +37,10 @@ def blurred(images: Sequence[Volume], blur_mm: float, spacing_mm: float) -> Volu
 
 
 def with_slopes(channels: Volume) -> Volume:
-    """(X, Y, Z, C) becomes (X, Y, Z, C, 4): each value, then its gradient in world axes."""
+    """The channels together with their spatial gradients.
+
+    (X, Y, Z, C) becomes (X, Y, Z, C, 4): each value, then its gradient in world axes.
+    """
     steps = [
         ndimage.correlate1d(channels.data, [-0.5, 0, 0.5], axis, mode="nearest")
         for axis in range(3)

@@ -32,9 +32,10 @@ BUILT_IN_TRACTS = tuple(
 
 @dataclass(frozen=True)
 class Landmark:
-    """The union of ``parts``, in MNI coordinates. ``name`` completes a sentence.
+    """A protocol's region of interest: the union of ``parts``, in MNI coordinates.
 
-    An ``optional`` include region is dropped when it lies outside the field of view.
+    ``name`` completes a sentence. An ``optional`` include region is dropped when it lies outside
+    the field of view.
     """
 
     name: str
@@ -44,9 +45,10 @@ class Landmark:
 
 @dataclass(frozen=True)
 class Protocol:
-    """The first of ``seeds`` that lies in the field of view is used.
+    """The regions of interest that define a tract in MNI coordinates.
 
-    ``sources`` are the files that were read, and ``checks`` what was found in their masks.
+    The first of ``seeds`` that lies in the field of view is used. ``sources`` are the files that
+    were read, and ``checks`` what was found in their masks.
     """
 
     title: str
@@ -58,7 +60,7 @@ class Protocol:
     checks: tuple[Check, ...] = ()
 
     def mirrored(self) -> "Protocol":
-        """The same regions in the other hemisphere."""
+        """The same protocol for the other hemisphere."""
         seeds, include, exclude, stop = (
             tuple(replace(mark, parts=tuple(map(_mirrored, mark.parts))) for mark in landmarks)
             for landmarks in (self.seeds, self.include, self.exclude, self.stop)
@@ -80,7 +82,10 @@ def built_in_protocol(name: str) -> Protocol:
 
 
 def read_protocol(path: Path) -> Protocol:
-    """A TOML file, or a folder of masks named as XTRACT names them (Warrington et al. 2020)."""
+    """The protocol in a TOML file, or in a folder of masks.
+
+    The masks are named as XTRACT names them (Warrington et al. 2020).
+    """
     folder = is_folder(path)
     tables = _xtract_tables(path) if folder else read_toml(path)
     reader = _Reader(path, path if folder else path.parent)

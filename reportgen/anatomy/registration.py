@@ -38,10 +38,11 @@ OUTLIER = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Registration:
-    """A point p of the scan lies at ``affine`` p + ``warp``(p) in the template.
+    """The map from a scan to the MNI152 template: an affine and a smooth warp.
 
-    ``white_matter`` is the template's, from 0 to 1, on the scan's grid. ``score`` is its
-    correlation with the scan's white matter, in the brain and away from any lesion.
+    A point p of the scan lies at ``affine`` p + ``warp``(p) in the template. ``white_matter`` is
+    the template's, from 0 to 1, on the scan's grid. ``score`` is its correlation with the scan's
+    white matter, in the brain and away from any lesion.
     """
 
     affine: FloatArray
@@ -51,11 +52,11 @@ class Registration:
     score: float
 
     def to_template(self, points: FloatArray) -> FloatArray:
-        """``points`` (..., 3) of the scan in MNI coordinates."""
+        """``points`` (..., 3) of the scan, carried into MNI coordinates."""
         return transform(self.affine, points) + sample(self.warp, points)
 
     def to_scan(self, points: FloatArray) -> FloatArray:
-        """``points`` (..., 3) in MNI coordinates in the scan's world."""
+        """``points`` (..., 3) in MNI coordinates, carried into the scan's world."""
         inverse = np.linalg.inv(self.affine)
         guess = transform(inverse, points)
         for _ in range(25):
@@ -83,9 +84,10 @@ class Registration:
 def register_to_template(
     scan: Scan, fa: Volume, brain: Volume, lesions: Sequence[Region] = ()
 ) -> Registration:
-    """Match white matter, fluid and the brain's outline: first affinely, then by a smooth warp.
+    """Register a scan to the MNI152 template: first affinely, then by a smooth warp.
 
-    ``fa`` and the boolean ``brain`` lie on the scan's grid. Lesions have no say in the fit.
+    White matter, fluid and the brain's outline are matched. ``fa`` and the boolean ``brain`` lie on
+    the scan's grid. Lesions have no say in the fit.
     """
     trusted = _away_from(lesions, brain)
     if not np.any(trusted & brain.data):

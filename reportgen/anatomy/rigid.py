@@ -31,7 +31,7 @@ _LEVELS = (5.0, 9.0, 20), (3.0, 6.0, 15), (1.5, 4.0, 15)
 
 @dataclass(frozen=True, eq=False)
 class RigidFit:
-    """``moving_to_fixed`` (4, 4) maps world to world.
+    """The result of a rigid registration. ``moving_to_fixed`` (4, 4) maps world to world.
 
     ``shift_mm`` is how far it moves the brain's centre. ``score`` is the share of the moving
     image's local contrast in the brain that the fixed images explain.
@@ -66,10 +66,11 @@ def register_t1(t1: Volume, scan: Scan, fa: Volume, brain: Volume) -> tuple[Rigi
 def register_rigid(
     moving: Volume, fixed: Sequence[Volume], brain: Volume, start: FloatArray | None = None
 ) -> RigidFit:
-    """The pose in which a smooth function of the ``fixed`` images best predicts ``moving``.
+    """Register ``moving`` rigidly to the ``fixed`` images, whatever their contrasts.
 
-    The ``fixed`` images and the boolean ``brain`` share a grid. ``start`` is a first guess at
-    ``moving_to_fixed``; without one, the headers' alignment and several others are tried.
+    The pose found is that in which a smooth function of the ``fixed`` images best predicts
+    ``moving``. The ``fixed`` images and the boolean ``brain`` share a grid. ``start`` is a first
+    guess at ``moving_to_fixed``; without one, the headers' alignment and several others are tried.
     """
     centre = brain.to_world(np.argwhere(brain.data).mean(axis=0))
     poses = _first_poses(moving, centre) if start is None else [_pose(np.linalg.inv(start), centre)]

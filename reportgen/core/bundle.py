@@ -10,7 +10,7 @@ from reportgen.core.arrays import Array, BoolArray, FloatArray, IntArray
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
-    """Polylines in world mm: number i is ``points[offsets[i]:offsets[i + 1]]``.
+    """A set of streamlines in world mm: number i is ``points[offsets[i]:offsets[i + 1]]``.
 
     ``points`` is float32 (P, 3) and ``offsets`` int64 (N + 1,). ``values`` holds named arrays
     with one entry a streamline, such as ``seed``, ``replicate`` and ``confidence``.

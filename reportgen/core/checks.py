@@ -25,7 +25,10 @@ class Check:
     lesions: tuple[str, ...] = ()
 
     def concerns(self, tract: str, lesion: str | None = None) -> bool:
-        """Whether it is about this tract and, if it names lesions and one is given, that lesion."""
+        """Whether the check is about this tract and this lesion.
+
+        The lesion counts only if one is given and the check names lesions.
+        """
         return tract in self.tracts and (not self.lesions or lesion in (None, *self.lesions))
 
 
@@ -61,4 +64,5 @@ def refuse_errors(checks: Iterable[Check]) -> None:
 
 
 def errors_among(checks: Iterable[Check]) -> list[Check]:
+    """The checks whose severity is ``error``."""
     return [check for check in checks if check.severity == "error"]

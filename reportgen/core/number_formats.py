@@ -4,11 +4,15 @@ from math import ceil
 
 
 def millimetres(value: float | None) -> str:
+    """A distance in mm to one decimal, without its unit; a dash for None."""
     return "–" if value is None else f"{value:.1f}"
 
 
 def chance(share: float | None, replicates: int = 100) -> str:
-    """A share of replicates. It never reads 0% or 100%, which no finite number of them can show."""
+    """A share of replicates, written as a percentage.
+
+    It never reads 0% or 100%, which no finite number of them can show.
+    """
     if share is None:
         return "–"
     least = ceil(100 / max(replicates, 1))
@@ -19,6 +23,7 @@ def chance(share: float | None, replicates: int = 100) -> str:
 
 
 def percentage(share: float | None) -> str:
+    """A share as a percentage that is never rounded to 0% or 100%; a dash for None."""
     if share is None:
         return "–"
     if 0 < share < 0.0005:
@@ -29,6 +34,7 @@ def percentage(share: float | None) -> str:
 
 
 def number(value: float | None, style: str = "g") -> str:
+    """A number in the format ``style``, with a true minus sign; a dash for None."""
     return "–" if value is None else format(value, style).replace("-", "−")
 
 

@@ -10,10 +10,13 @@ Display = Callable[[str, int], AbstractContextManager[Advance]]
 
 
 def silent(title: str, steps: int) -> AbstractContextManager[Advance]:
+    """The progress display that shows nothing."""
     return nullcontext(lambda: None)
 
 
 class Progress:
+    """Shows each stage of a run on a display, and keeps the seconds that it took."""
+
     def __init__(self, display: Display = silent) -> None:
         self.display = display
         self.timings_s: dict[str, float] = {}

@@ -13,6 +13,8 @@ Point = tuple[float, float, float]
 
 @dataclass(frozen=True)
 class Sphere:
+    """A solid sphere, with its centre and radius in world mm."""
+
     centre: Point
     radius: float
 
@@ -51,7 +53,10 @@ class Box:
 
 @dataclass(frozen=True, eq=False)
 class Mask:
-    """The true voxels of a boolean volume, out to their faces. There is at least one."""
+    """A region made of the true voxels of a boolean volume, out to their faces.
+
+    There is at least one true voxel.
+    """
 
     volume: Volume
 

@@ -15,7 +15,7 @@ SAME_DIRECTION_DEG = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Gradients:
-    """``bvals`` (N,) in s/mm² and unit ``directions`` (N, 3) in world axes.
+    """A gradient table: ``bvals`` (N,) in s/mm² and unit ``directions`` (N, 3) in world axes.
 
     An unweighted volume has a b-value of exactly 0 and a zero direction.
     """
@@ -49,9 +49,10 @@ class Gradients:
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """``signal`` is float32 (X, Y, Z, N), C-contiguous, finite and not negative.
+    """A diffusion scan: its signal and the gradient of each volume.
 
-    A signal of zero stands for a measurement that is missing.
+    ``signal`` is float32 (X, Y, Z, N), C-contiguous, finite and not negative. A signal of zero
+    stands for a measurement that is missing.
     """
 
     signal: Volume

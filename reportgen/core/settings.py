@@ -22,7 +22,10 @@ from pydantic_core import core_schema
 
 
 class Settings(BaseModel):
-    """Frozen and validated. Each field's description is its entry in the reference."""
+    """The base of every table of settings, frozen and validated.
+
+    Each field's description is its entry in the reference.
+    """
 
     model_config = ConfigDict(
         extra="forbid",
@@ -105,14 +108,17 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def beside_file(path: Path, info: ValidationInfo) -> Path:
-    """A path in a settings file is relative to that file's ``folder``."""
+    """A path from a settings file, taken as relative to that file's ``folder``."""
     if str(path) == "." or "\0" in str(path):
         raise ValueError("this is not the name of a file")
     return Path((info.context or {}).get("folder", ".")) / os.path.expanduser(path)  # noqa: PTH111
 
 
 def public_name(path: Path) -> str:
-    """What a report may say of a path. A folder is often named for the patient."""
+    """The name by which a report may refer to a path.
+
+    A folder's name is withheld, since it is often the patient's.
+    """
     return "(folder)" if path.is_dir() else path.name
 
 

@@ -11,7 +11,10 @@ MOST_REGIONS = 30
 
 @dataclass(frozen=True)
 class NamedRegion:
-    """``name`` completes a sentence, such as "the internal capsule" or "include region 2"."""
+    """A region of interest, with the name that messages give it.
+
+    ``name`` completes a sentence, such as "the internal capsule" or "include region 2".
+    """
 
     name: str
     region: Region
@@ -19,10 +22,11 @@ class NamedRegion:
 
 @dataclass(frozen=True, eq=False)
 class TractDefinition:
-    """Streamlines from ``seed`` that touch every ``include`` region and no ``exclude`` region.
+    """The regions of interest that select a tract's streamlines.
 
-    A streamline ends where it enters a ``stop`` region. ``cut`` says that part of the tract is
-    known to lie outside the field of view.
+    Streamlines start in ``seed``, and touch every ``include`` region and no ``exclude`` region. A
+    streamline ends where it enters a ``stop`` region. ``cut`` says that part of the tract is known
+    to lie outside the field of view.
     """
 
     seed: NamedRegion

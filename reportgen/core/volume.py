@@ -12,7 +12,10 @@ from reportgen.core.arrays import Array, FloatArray, box_corners, scaling, trans
 
 @dataclass(frozen=True, eq=False)
 class Volume:
-    """``data`` (X, Y, Z, ...) whose voxel centres ``voxel_to_world`` (4, 4) maps to RAS+ mm."""
+    """An image: ``data`` (X, Y, Z, ...) and its affine.
+
+    ``voxel_to_world`` (4, 4) maps voxel centres to RAS+ mm.
+    """
 
     data: Array
     voxel_to_world: FloatArray
@@ -31,7 +34,7 @@ class Volume:
 
     @property
     def least_voxel_mm(self) -> float:
-        """Without the rounding that a file's header adds."""
+        """The smallest voxel size, without the rounding that a file's header adds."""
         return round(float(self.voxel_sizes.min()), 4)
 
     @property
@@ -45,11 +48,14 @@ class Volume:
         return transform(self.world_to_voxel, points)
 
     def with_data(self, data: Array) -> "Volume":
-        """Other values on the same grid."""
+        """A volume of other values on the same grid."""
         return Volume(data, self.voxel_to_world)
 
     def regridded(self, data: Array, steps: ArrayLike) -> "Volume":
-        """``data`` in voxels that are ``steps`` of these in size, from the same outer corner."""
+        """A volume of ``data`` in voxels that are ``steps`` of these in size.
+
+        Both grids start at the same outer corner.
+        """
         return Volume(data, self.voxel_to_world @ scaling(steps, (np.asarray(steps) - 1) / 2))
 
     def centres(self) -> FloatArray:

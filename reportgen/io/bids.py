@@ -17,7 +17,10 @@ _MASKS = ("roi", "mask", "dseg", "seg", "lesion")
 
 @dataclass(frozen=True)
 class BidsScan:
-    """``problem`` says why its files could not be told apart, if they could not."""
+    """One diffusion scan of a BIDS folder, with the files and lesions that belong to it.
+
+    ``problem`` says why its files could not be told apart, if they could not.
+    """
 
     name: str
     files: dict[str, Path]
@@ -29,12 +32,16 @@ class BidsScan:
 
 
 def entities(path: Path) -> dict[str, str]:
-    """``sub-01_ses-a_dwi.nii`` gives sub, ses and, under the empty key, the suffix."""
+    """The BIDS entities in a file's name, by key.
+
+    ``sub-01_ses-a_dwi.nii`` gives sub, ses and, under the empty key, the suffix.
+    """
     parts = (part.rpartition("-") for part in stem(path).split("_"))
     return {key: value for key, _, value in parts}
 
 
 def find_scans(root: Path, participants: Sequence[str], lesion_root: Path | None) -> list[BidsScan]:
+    """The diffusion scans of these ``participants``, or of all if none is named."""
     scans = [
         path
         for path in _images(root, "sub-*/dwi", "sub-*/ses-*/dwi")

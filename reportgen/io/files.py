@@ -61,7 +61,7 @@ def open_binary(path: Path) -> BufferedIOBase:
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
-    """Items as a message names them: ``1, 2 and 4``."""
+    """Items joined as a message names them: ``1, 2 and 4``."""
     words = [str(item) for item in items]
     if len(words) > most:
         words = [*words[: most - 1], f"{len(words) - most + 1} more"]
@@ -69,6 +69,7 @@ def listed(items: Iterable[object], most: int = 8) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """A count with its noun, singular or plural: ``1 volume``, ``3 volumes``."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 

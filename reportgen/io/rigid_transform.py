@@ -12,7 +12,10 @@ _FORM = "Give four rows of four numbers that take the second scan's world mm (RA
 
 
 def read_rigid_transform(path: Path) -> FloatArray:
-    """A (4, 4) matrix. The last row may be left out, and ``#`` starts a comment."""
+    """The rigid transform (4, 4) in a text file.
+
+    The last row may be left out, and ``#`` starts a comment.
+    """
     lines = (line.partition("#")[0].replace(",", " ") for line in read_text(path).split("\n"))
     rows = [line.split() for line in lines if line.strip()]
     if len(rows) not in (3, 4) or any(len(row) != 4 for row in rows):

@@ -66,7 +66,10 @@ class LoadedScan(Scan):
 
 
 def read_scan(files: ScanFiles) -> tuple[LoadedScan, list[Check]]:
-    """Whatever the headers and tables can show to be wrong is refused before a voxel is read."""
+    """A diffusion scan with its gradients in world axes, and the checks made in reading it.
+
+    Whatever the headers and tables can show to be wrong is refused before a voxel is read.
+    """
     change = parse_axes(files.gradient_axes)
     image = _open(files)
     table = _read_table(files, image)

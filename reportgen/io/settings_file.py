@@ -19,11 +19,15 @@ _PLAIN_WORDS = {
 
 
 def read_settings(kind: type[Table], path: Path) -> Table:
+    """The validated settings in a TOML file. Its paths are relative to its folder."""
     return validated(kind, read_toml(path), path.name, path.parent)
 
 
 def validated(kind: type[Table], tables: dict[str, Any], source: str, folder: Path) -> Table:
-    """``source`` names the tables in messages, and their paths are relative to ``folder``."""
+    """The ``tables`` as settings of this ``kind``, or an ``InputError`` for their first fault.
+
+    ``source`` names the tables in messages, and their paths are relative to ``folder``.
+    """
     try:
         return kind.model_validate(tables, context={"folder": folder})
     except ValidationError as error:

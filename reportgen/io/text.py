@@ -67,6 +67,7 @@ def _decode(raw: bytes, name: str) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """The tables of a TOML file. A path whose backslash reads as an escape is refused."""
     text = read_text(path)
     try:
         tables = tomllib.loads(text)
@@ -111,7 +112,7 @@ def _strings(value: object, key: str) -> Iterator[tuple[str, str]]:
 
 
 def read_csv(path: Path, required_columns: Sequence[str]) -> list[dict[str, str]]:
-    """The rows under the first line that names every required column.
+    """The rows of a CSV file, under the first line that names every required column.
 
     Column names come out in lower case, with underscores for spaces and hyphens. Cells are
     trimmed, and empty rows are left out.

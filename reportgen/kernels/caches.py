@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 def ensure_cache_home() -> None:
-    """Where the usual cache folder cannot be written, use a private, temporary one."""
+    """Use a private, temporary cache folder where the usual one cannot be written."""
     usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
     if usual.is_absolute() and os.access(usual if os.path.exists(usual) else usual.parent, os.W_OK):  # noqa: PTH110
         return
@@ -17,7 +17,10 @@ def ensure_cache_home() -> None:
 
 
 def private_folder() -> Path:
-    """The same folder for every run of this user, unless someone else could write to it."""
+    """A temporary folder that only this user can write to.
+
+    It is the same for every run of this user, unless someone else could write to that one.
+    """
     folder = Path(tempfile.gettempdir()) / f"reportgen-{os.getuid()}"
     folder.mkdir(mode=0o700, exist_ok=True)
     found = folder.lstat()

@@ -13,8 +13,11 @@ _CACHE_LINE = 64
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:
-    """On cache lines of its own. A vector that straddles two takes twice as long to load, and a
-    line that two threads write to goes back and forth between their cores."""
+    """An array of zeros on cache lines of its own.
+
+    A vector that straddles two takes twice as long to load, and a line that two threads write to
+    goes back and forth between their cores.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
     spare = np.zeros(size + 3 * _CACHE_LINE, np.uint8)
     skipped = -spare.ctypes.data % _CACHE_LINE
@@ -22,7 +25,10 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Arra
 
 
 def release_memory() -> None:
-    """Figures and compiled kernels leave cycles, and glibc keeps what threads have freed."""
+    """Collect garbage, and hand freed memory back to the system.
+
+    Figures and compiled kernels leave cycles, and glibc keeps what threads have freed.
+    """
     gc.collect()
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)

@@ -15,7 +15,7 @@ _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 def thread_count() -> int:
-    """The limit in force, or else the number of cores that this process may use."""
+    """The number of threads to use: the limit in force, or else this process's cores."""
     if limit := _limit.get():
         return limit
     if hasattr(os, "sched_getaffinity"):
@@ -25,6 +25,7 @@ def thread_count() -> int:
 
 @contextmanager
 def using_threads(count: int | None) -> Iterator[None]:
+    """Limit the number of threads during the block. None stands for every available core."""
     token = _limit.set(count)
     try:
         yield

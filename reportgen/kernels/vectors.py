@@ -12,27 +12,31 @@ Vector = tuple[float, float, float]
 
 @inline
 def vector_at(rows: FloatArray, row: int) -> Vector:
-    """In the array's own precision."""
+    """One row of ``rows`` (N, 3) as a vector, in the array's own precision."""
     at = np.uint64(row)
     return rows[at, 0], rows[at, 1], rows[at, 2]
 
 
 @inline
 def point_at(rows: FloatArray, row: int) -> Vector:
-    """In double precision."""
+    """One row of ``rows`` (N, 3) as a vector, in double precision."""
     x, y, z = vector_at(rows, row)
     return np.float64(x), np.float64(y), np.float64(z)
 
 
 @inline
 def packed_at(packed: FloatArray, row: int) -> Vector:
-    """From rows that lie end to end. A loop over these can be vectorised: its stride is known."""
+    """One vector of a flat array (3 N,), whose rows lie end to end.
+
+    A loop over these can be vectorised: its stride is known.
+    """
     at = np.uint64(3 * row)
     return packed[at], packed[at + np.uint64(1)], packed[at + np.uint64(2)]
 
 
 @inline
 def put_vector(rows: FloatArray, row: int, vector: Vector) -> None:
+    """Write a vector into one row of ``rows`` (N, 3)."""
     rows[row, 0], rows[row, 1], rows[row, 2] = vector
 
 
@@ -49,29 +53,35 @@ def mapped(matrix: FloatArray, point: Vector) -> Vector:
 
 @inline
 def minus(a: Vector, b: Vector) -> Vector:
+    """The difference ``a - b``."""
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
 @inline
 def combined(a: Vector, p: Any, b: Vector, q: Any) -> Vector:
+    """The linear combination ``p a + q b``."""
     return a[0] * p + b[0] * q, a[1] * p + b[1] * q, a[2] * p + b[2] * q
 
 
 @inline
 def between(a: Vector, b: Vector, share: float) -> Vector:
+    """The point that lies a ``share`` of the way from ``a`` to ``b``."""
     return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]), a[2] + share * (b[2] - a[2])
 
 
 @inline
 def inner(a: Vector, b: Vector) -> float:
+    """The dot product."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @inline
 def cross(a: Vector, b: Vector) -> Vector:
+    """The cross product ``a × b``."""
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @inline
 def length(a: Vector) -> float:
+    """The Euclidean norm."""
     return np.sqrt(inner(a, a))

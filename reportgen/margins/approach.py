@@ -21,24 +21,30 @@ _NEIGHBOURHOOD_MM = 3.0
 
 @dataclass(frozen=True, eq=False)
 class Approach:
-    """A typical replicate's closest approach, and the distance at stations along the tract."""
+    """A typical replicate's closest approach to a lesion, and the distance along the tract.
+
+    The distance is given at each point of the tract's course.
+    """
 
     on_tract: FloatArray
     on_lesion: FloatArray
     tangent: FloatArray
     course_index: int
-    """The station of the course that is nearest to ``on_tract``."""
+    """The index of the point of the course that is nearest to ``on_tract``."""
     profile_mm: FloatArray
-    """(3, stations): the 5, 50 and 95% levels of the nearest fibre's distance, or NaN."""
+    """(3, course points): the 5, 50 and 95% levels of the nearest fibre's distance, or NaN."""
 
     @property
     def station(self) -> int:
-        """``course_index``, by the name that site templates may use."""
+        """The same as ``course_index``, by the name that site templates may use."""
         return self.course_index
 
 
 def central_course(sample: Bundle) -> FloatArray:
-    """Stations (N, 3) along a long central fibre, running up, forwards or to the right."""
+    """A tract's course: points (N, 3) along a long central fibre.
+
+    It runs up, forwards or to the right.
+    """
     crowd = sample.thinned(160)
     lengths = crowd.lengths()
     crowd = crowd.subset(lengths >= np.median(lengths))
@@ -49,7 +55,10 @@ def central_course(sample: Bundle) -> FloatArray:
 
 
 def closest_points(bundle: Bundle, surface: Surface, margin_mm: float) -> FloatArray:
-    """The nearest point, and the tangent there, of streamlines at about ``margin_mm``."""
+    """The point nearest to the lesion, and the tangent there, of up to three streamlines.
+
+    They are those at about ``margin_mm``, and the result is (streamlines, 2, 3).
+    """
     distances = surface.to_lines(bundle, lowest=len(bundle) // 20 + 1)
     chosen = np.argsort(distances, kind="stable")[: len(bundle) // 20 + 1]
     chosen = chosen[np.argsort(np.abs(distances[chosen] - margin_mm), kind="stable")[:3]]
@@ -65,7 +74,10 @@ def closest_points(bundle: Bundle, surface: Surface, margin_mm: float) -> FloatA
 def find_approach(
     sample: Bundle, course: FloatArray, surface: Surface, margin_mm: float
 ) -> Approach:
-    """``sample`` holds streamlines with their ``replicate``."""
+    """The closest approach to a lesion that most replicates agree on, and the distance profile.
+
+    ``sample`` holds streamlines with their ``replicate``.
+    """
     numbers = sample.values["replicate"]
     replicates = [sample.subset(numbers == r) for r in np.unique(numbers)[:_MOST_REPLICATES]]
     candidates = np.concatenate([closest_points(b, surface, margin_mm) for b in replicates])
@@ -96,6 +108,7 @@ def _profile(replicates: list[Bundle], course: FloatArray, surface: Surface) -> 
 
 @kernel
 def nearest_course_points(points: FloatArray, course: FloatArray) -> IntArray:
+    """The course index (P,) that is nearest to each of ``points`` (P, 3)."""
     course_indices, best = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
     x, y, z = points[:, 0].copy(), points[:, 1].copy(), points[:, 2].copy()
     for course_index in range(len(course)):

@@ -30,6 +30,8 @@ SAMPLE_STREAMLINES = 15_000
 
 @dataclass(frozen=True, eq=False)
 class TractEnsemble:
+    """What one model's replicates say about one tract: its streamlines, map and margins."""
+
     measured: Bundle
     sample: Bundle
     """A bounded sample of the replicates' streamlines, with their ``replicate`` and ``seed``."""
@@ -65,7 +67,7 @@ class TractEnsemble:
 
 @dataclass(frozen=True, eq=False)
 class MarginTargets:
-    """What each replicate is measured against."""
+    """What each replicate is measured against: the grid, the lesions and the percentile."""
 
     grid: Volume
     lesions: Mapping[str, Surface]
@@ -104,7 +106,10 @@ def measure_ensemble(
 
 
 def measure_given(bundle: Bundle, targets: MarginTargets) -> TractEnsemble:
-    """Streamlines tracked elsewhere. Without a ``replicate`` value they are one replicate."""
+    """The margins and probability map of streamlines that were tracked elsewhere.
+
+    Without a ``replicate`` value they are one replicate.
+    """
     numbers = bundle.values.get("replicate", np.zeros(len(bundle), np.int64))
     distinct = np.unique(numbers)
     share = max(1, SAMPLE_STREAMLINES // len(distinct))

@@ -17,6 +17,8 @@ LOWER_BOUND = 0.05
 
 
 class MarginSettings(Settings):
+    """The ``[margins]`` table: how a margin is defined, and which distances are reported."""
+
     percentile: float = Field(
         1, ge=0, le=50, description="A replicate's margin is this percentile of its streamlines."
     )
@@ -31,7 +33,10 @@ class MarginSettings(Settings):
 
 @dataclass(frozen=True, eq=False)
 class Margin:
-    """One value for each replicate that found the tract. There is at least one."""
+    """The distribution over replicates of the distance from a tract to a lesion.
+
+    It has one value for each replicate that found the tract. There is at least one.
+    """
 
     margins_mm: FloatArray
     nearest_fibres_mm: FloatArray
@@ -40,7 +45,10 @@ class Margin:
 
     @property
     def has_spread(self) -> bool:
-        """With one replicate there is a distance, but no interval and no chances."""
+        """Whether there is more than one replicate.
+
+        With one replicate there is a distance, but no interval and no chances.
+        """
         return len(self.margins_mm) > 1
 
     @property
@@ -49,7 +57,7 @@ class Margin:
 
     @property
     def rank(self) -> tuple[float, float]:
-        """Sorts the nearest first and, of several in contact, the surest."""
+        """A sort key that puts the nearest first and, of several in contact, the surest."""
         return self.median_mm, -self.share_within(0)
 
     @property
@@ -83,7 +91,7 @@ class Margin:
 
 
 def replicate_margin(bundle: Bundle, surface: Surface, percentile: float) -> tuple[float, float]:
-    """The margin and the nearest fibre of one replicate's streamlines."""
+    """The margin and the nearest fibre's distance, in mm, of one replicate's streamlines."""
     rank, fraction = divmod((len(bundle) - 1) * percentile / 100, 1)
     below = int(rank)
     above = min(below + 1, len(bundle) - 1)

@@ -26,7 +26,10 @@ else:
 
 
 class Options(_WithModels):
-    """How to track and measure. ``table`` finds the keys of a fibre model or of a section."""
+    """The settings that say how to track and measure.
+
+    ``table`` finds the keys of a fibre model or of a section.
+    """
 
     def trackers(self, scan: Scan, replicates: TensorReplicates) -> dict[str, Tracker]:
         """A tracker for each model that these options ask for and the scan supports."""

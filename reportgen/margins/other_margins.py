@@ -33,12 +33,18 @@ def near_ensembles(analysis: PatientAnalysis) -> dict[str, Ensemble]:
 
 
 def lesions_near(tract: str, analysis: PatientAnalysis) -> list[str]:
+    """The lesions with which a tract forms a tract-lesion pair."""
     return [pair.lesion for pair in analysis.pairs if pair.tract == tract and pair.lesion]
 
 
 def against_page_one(
     margin_mm: float, nearest_mm: float, page_one: Margin, by_mm: float
 ) -> OtherMargin:
+    """A margin judged against page one's.
+
+    It is ``nearer`` if it is more than ``by_mm`` under the median, or is a contact that the
+    interval rules out.
+    """
     under = margin_mm < page_one.interval_mm[0]
     nearer = margin_mm < page_one.median_mm - by_mm or (under and margin_mm == 0)
     return OtherMargin(margin_mm, nearest_mm, nearer, under)
@@ -62,9 +68,10 @@ def nearer_checks(
     found: Iterable[tuple[str, str, dict[str, OtherMargin]]],
     analysis: PatientAnalysis,
 ) -> list[Check]:
-    """One warning for all that was ``found``: each a tract, who tracked it and its margins.
+    """One warning for all the bundles that come clearly nearer than page one says.
 
-    A margin that page one's interval already allows for needs none.
+    Each of ``found`` is a tract, who tracked it and its margins. A margin that page one's interval
+    already allows for needs none.
     """
     nearest: dict[tuple[str, str], tuple[float, str]] = {}
     for tract, who, margins in found:

@@ -15,12 +15,12 @@ NEAR_LESION_MM = 10.0
 
 @dataclass(frozen=True)
 class SeedOutcomes:
-    """Means over the first few replicates."""
+    """What became of a tract's seeds, as means over the first few replicates."""
 
     seeds: int
     seed_region: str
     lost: dict[str, float]
-    """Seeds lost at each hurdle, in the order of the hurdles."""
+    """Seeds lost at each acceptance criterion, in the order in which those are tested."""
     accepted: float
     stops: dict[str, float]
     """The share of accepted streamlines' ends that have each reason."""
@@ -32,12 +32,12 @@ class SeedOutcomes:
 
     @property
     def last_criterion(self) -> str | None:
-        """The hurdle at which the longest survivors were lost."""
+        """The acceptance criterion at which the longest survivors were lost."""
         return next((name for name, count in reversed(self.lost.items()) if count), None)
 
     @property
     def strictest_criterion(self) -> str:
-        """The hurdle that took the largest share of those that reached it."""
+        """The acceptance criterion that took the largest share of the seeds that reached it."""
         lost = np.array(list(self.lost.values()))
         reached = np.cumsum(lost[::-1])[::-1] + self.accepted
         return list(self.lost)[int(np.argmax(lost / np.maximum(reached, 1e-9)))]
@@ -46,6 +46,7 @@ class SeedOutcomes:
 def seed_outcomes(
     ensemble: Ensemble, lesions: Mapping[str, Surface], replicates: int
 ) -> SeedOutcomes:
+    """What became of an ensemble's seeds in its first ``replicates`` replicates."""
     names = criterion_names(ensemble.tract)
     criteria_met, stops = np.zeros(len(names) + 1), np.zeros(len(Stop))
     fading, candidates = dict.fromkeys(lesions, 0), 0

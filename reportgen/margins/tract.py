@@ -13,11 +13,13 @@ from reportgen.margins.ensemble import Status, TractEnsemble
 from reportgen.margins.margin import Margin
 
 LEADING = "leading"
-"""What a study calls the model that comes nearest in each scan, as page one shows it."""
+"""What a calibration study calls the model that is nearest in each scan, as page one shows it."""
 
 
 @dataclass(frozen=True, eq=False)
 class TractFindings:
+    """One tract's results by every fibre model. The model that comes nearest leads."""
+
     title: str
     ensembles: dict[str, TractEnsemble]
     """By model. Empty for a tract that does not fit in the scan."""
@@ -44,12 +46,12 @@ class TractFindings:
         return ensemble.margins[lesion] if ensemble else None
 
     def nearest_reach_mm(self, lesion: str) -> float:
-        """The least lower bound of any model."""
+        """The least lower bound that any model gives for the margin to a lesion."""
         margins = [e.margins[lesion] for e in self.ensembles.values() if lesion in e.margins]
         return min((margin.lower_bound_mm for margin in margins), default=np.inf)
 
     def leaders(self) -> dict[str, TractEnsemble]:
-        """Each model that leads for some lesion."""
+        """The ensemble of each model that leads for some lesion, by model."""
         first = self.leading()
         models = [
             self.leading_model(lesion) for lesion in (None, *(first.margins if first else ()))
@@ -67,14 +69,17 @@ class TractFindings:
 
     @property
     def status(self) -> Status:
-        """The worst among the leaders."""
+        """The worst status among the leading models."""
         statuses = {ensemble.status for ensemble in self.leaders().values()}
         return "unreliable" if "unreliable" in statuses else "ok" if statuses else "not_found"
 
 
 @dataclass(frozen=True, eq=False)
 class TractLesionPair:
-    """A tract that gets its own pages: near a lesion or, when there is none, by itself."""
+    """A tract and a lesion near it, which get their own pages.
+
+    When there is no lesion, it is the tract by itself.
+    """
 
     tract: str
     model: str
@@ -88,5 +93,5 @@ class TractLesionPair:
 
     @property
     def stem(self) -> str:
-        """The start of its figures' file names."""
+        """The start of the file names of this pair's figures."""
         return ".".join(file_stem(name) for name in (self.tract, self.lesion) if name)

@@ -26,6 +26,7 @@ Tracts = Mapping[str, TractFindings]
 
 
 def why_not_found(tract: TractFindings) -> str:
+    """Why a tract has no streamlines, as the end of a sentence."""
     outcomes = next((e.outcomes for e in tract.ensembles.values() if e.outcomes), None)
     if outcomes is None:
         return "it does not fit in the scan's field of view"
@@ -42,21 +43,24 @@ def why_not_found(tract: TractFindings) -> str:
 
 
 def is_cut(tract: TractFindings) -> bool:
+    """Whether the edge of the field of view cuts a tract's regions or its streamlines."""
     ensemble = tract.leading()
     stops = ensemble.outcomes.stops if ensemble and ensemble.outcomes else {}
     return tract.cut or stops.get("left_field_of_view", 0) >= CUT_SHARE
 
 
 def twin_of(name: str, tracts: Tracts) -> str | None:
+    """The name of the same tract in the other hemisphere, or None if it is not among ``tracts``."""
     family, _, side = name.rpartition("_")
     twin = f"{family}_{ {'left': 'right', 'right': 'left'}.get(side) }"
     return twin if twin in tracts else None
 
 
 def twin_volume_ratio(name: str, tracts: Tracts) -> float | None:
-    """This tract's volume over its twin's, by one model. None unless one found both.
+    """This tract's volume over its contralateral twin's, by one model.
 
-    That is its leading model, unless the twin is reliable only by another.
+    It is None unless one model found both. That is its leading model, unless the twin is reliable
+    only by another.
     """
     twin, lead = twin_of(name, tracts), tracts[name].leading_model()
     if twin is None or lead is None:
@@ -187,6 +191,7 @@ def _disagreement(lead: Margin, other: Margin | None) -> str | None:
 
 
 def models_disagree(tract: TractFindings, lesion: str) -> bool:
+    """Whether another model misses the tract, or clearly differs from the leading margin."""
     lead = tract.margin(lesion)
     return bool(lead and any(_check_models(tract, lesion, lead)))
 

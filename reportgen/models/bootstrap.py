@@ -22,6 +22,8 @@ _BLOCK = 6
 
 
 class BootstrapSettings(Settings):
+    """The ``[bootstrap]`` table: how the wild bootstrap makes its replicates."""
+
     replicates: int = Field(200, ge=2, le=100_000, description="Number of virtual scans.")
     seed: int = Field(0, ge=0, lt=2**63, description="Seed of every random choice.")
     correction: Literal["auto", "hc2", "hc3"] = Field(
@@ -52,7 +54,11 @@ class BootstrapSettings(Settings):
 
 
 def leverage_factors(leverages: FloatArray, correction: str) -> FloatArray:
-    """1 / (1 - h)^a. A measurement that the fit always passes through, as a lone b0, gets 0."""
+    """The factors 1 / (1 - h)^a that correct residuals for their leverages h.
+
+    The power a is 1 for ``hc3`` and ½ for ``hc2``. A measurement that the fit always passes
+    through, as a lone b0, gets 0.
+    """
     slack = 1 - leverages
     free = slack > 1e-3
     slack = np.where(free, slack, 1)
@@ -60,6 +66,9 @@ def leverage_factors(leverages: FloatArray, correction: str) -> FloatArray:
 
 
 def sign_keys(voxels: IntArray, grid: Volume, settings: BootstrapSettings) -> IntArray:
-    """For each flat index in ``voxels``, that of the first voxel of its block."""
+    """The key of each voxel's random signs: the flat index of the first voxel of its block.
+
+    ``voxels`` are flat indices too.
+    """
     size, indices = settings.block_size, np.unravel_index(voxels, grid.shape)
     return np.ravel_multi_index(tuple(index // size * size for index in indices), grid.shape)

@@ -10,7 +10,7 @@ from reportgen.core.scan import Gradients
 
 
 def even_gradients(directions: int = 30, b: float = 1000.0, unweighted: int = 1) -> Gradients:
-    """One shell, with the unweighted volumes first."""
+    """A gradient table of one shell of evenly spread directions, the unweighted volumes first."""
     return Gradients(
         np.concatenate([np.zeros(unweighted), np.full(directions, float(b))]),
         np.concatenate([np.zeros((unweighted, 3)), even_axes(directions)]),

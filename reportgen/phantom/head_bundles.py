@@ -47,8 +47,8 @@ _FORCEPS_MAJOR = [
 
 
 def head_bundles() -> tuple[dict[str, Tube], dict[str, TractDefinition]]:
-    """Every bundle's shape, and regions that select it."""
-    # Each tube with the places of its seed and its two gates, as shares of its length.
+    """Every bundle's shape, and the regions that select it, by the bundle's name."""
+    # Each tube with the places of its seed and its two include regions, as shares of its length.
     bundles = {}
     for name, knots, across, places in (
         ("cst", _CORTICOSPINAL, (0, 1, 0), (0.45, 0.25, 0.93)),

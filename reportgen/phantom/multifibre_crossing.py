@@ -16,10 +16,11 @@ _START_MM, _CROSSING_MM, _END_MM = -54.0, -24.0, 12.0
 def bundle_through_crossing(
     gap_mm: float = 4.0, share: float = 0.35, angle_deg: float = 90.0, **acquisition: Any
 ) -> Phantom:
-    """The bundle ``weak`` runs up the z axis, and has this ``share`` of its crossing with
-    ``strong``. Its regions lie under the crossing, and the lesion lies beside it above.
+    """A phantom in which a weak bundle crosses a strong one on its way to the lesion.
 
-    Further keywords are the fields of ``Acquisition``.
+    The bundle ``weak`` runs up the z axis, and has this ``share`` of its crossing with ``strong``.
+    Its regions lie under the crossing, and the lesion lies beside it above. Further keywords are
+    the fields of ``Acquisition``.
     """
     y, z = 22 * np.array([np.sin(np.radians(angle_deg)), np.cos(np.radians(angle_deg))])
     weak = [[0, 0, end, _RADIUS_MM, _RADIUS_MM] for end in (_START_MM, _END_MM)]

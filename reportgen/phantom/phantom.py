@@ -49,7 +49,10 @@ class Acquisition:
 
 @dataclass(frozen=True, eq=False)
 class Phantom:
-    """``brain`` (boolean) and ``oedema`` (a share) lie on the scan's grid, the rest not."""
+    """A synthetic scan together with its ground truth.
+
+    ``brain`` (boolean) and ``oedema`` (a share) lie on the scan's grid, the other images not.
+    """
 
     scan: Scan
     noise_free: Scan

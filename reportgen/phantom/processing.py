@@ -13,7 +13,7 @@ _FLOOR = 1e-3
 
 
 def upsampled(scan: Scan, voxel_mm: float | FloatArray) -> Scan:
-    """Cubic interpolation onto smaller voxels over the same field of view."""
+    """The scan interpolated cubically onto smaller voxels, over the same field of view."""
     data, step = scan.signal.data, voxel_mm / scan.signal.voxel_sizes
     for axis in range(3):
         size = data.shape[axis]
@@ -25,7 +25,10 @@ def upsampled(scan: Scan, voxel_mm: float | FloatArray) -> Scan:
 
 
 def denoised(scan: Scan) -> Scan:
-    """MP-PCA (Veraart 2016), averaged over overlapping patches of 5 × 5 × 5 voxels."""
+    """The scan denoised by MP-PCA (Veraart 2016).
+
+    The result is averaged over overlapping patches of 5 × 5 × 5 voxels.
+    """
     data = scan.signal.data
     starts = [sorted({*range(0, n - _PATCH, _STRIDE), n - _PATCH}) for n in data.shape[:3]]
     blocks = [tuple(slice(a, a + _PATCH) for a in corner) for corner in product(*starts)]

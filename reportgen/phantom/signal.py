@@ -16,7 +16,10 @@ WHITE_MATTER_S0 = 1000.0
 
 @dataclass(frozen=True)
 class Tissue:
-    """Diffusivities in mm²/s, and the unweighted signal as a multiple of white matter's."""
+    """A kind of tissue: its diffusivities in mm²/s, and its unweighted signal.
+
+    ``brightness`` is that signal as a multiple of white matter's.
+    """
 
     axial: float
     radial: float
@@ -41,12 +44,12 @@ class Compartment:
 
     @staticmethod
     def isotropic(tissue: Tissue, shares: FloatArray) -> "Compartment":
-        """From a map (X, Y, Z) of shares."""
+        """The compartment of an isotropic tissue, from a map (X, Y, Z) of its shares."""
         voxels = np.flatnonzero(shares > 0)
         return Compartment(tissue, voxels, shares.ravel()[voxels])
 
     def scaled(self, factor: FloatArray) -> "Compartment":
-        """With its shares multiplied by a map (X, Y, Z)."""
+        """This compartment with its shares multiplied by a map (X, Y, Z)."""
         shares = self.shares * factor.ravel()[self.voxels]
         return Compartment(self.tissue, self.voxels, shares, self.directions)
 
@@ -77,7 +80,7 @@ def simulate(compartments: Iterable[Compartment], grid: Volume, gradients: Gradi
 
 
 def with_rician_noise(scan: Scan, snr: float, seed: int) -> Scan:
-    """The magnitude of the signal plus complex Gaussian noise."""
+    """The scan with Rician noise: the magnitude of its signal plus complex Gaussian noise."""
     random, sigma = np.random.default_rng(seed), np.float32(WHITE_MATTER_S0 / snr)
     noisy = np.empty_like(scan.signal.data)
     for index, plane in enumerate(scan.signal.data):

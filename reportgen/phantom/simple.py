@@ -20,14 +20,17 @@ SURROUNDINGS = Tissue(0.8e-3, 0.8e-3)
 
 
 def straight_tube(gap_mm: float = 4.0, radius_mm: float = 5.0, **acquisition: Any) -> Phantom:
-    """The bundle ``tube``, along the z axis."""
+    """A phantom with the straight bundle ``tube``, along the z axis."""
     return beside_lesion({"tube": _straight(0, radius_mm)}, gap_mm, Acquisition(**acquisition))
 
 
 def curved_tube(
     gap_mm: float = 4.0, radius_mm: float = 5.0, bend_radius_mm: float = 25.0, **acquisition: Any
 ) -> Phantom:
-    """The bundle ``tube``: an arc in the plane y = 0, with the lesion outside its apex."""
+    """A phantom whose bundle ``tube`` is an arc in the plane y = 0.
+
+    The lesion lies outside its apex.
+    """
     angles = np.linspace(-0.5, 0.5, 17) * min(LENGTH_MM / bend_radius_mm, 1.5 * np.pi)
     knots = np.full((len(angles), 5), float(radius_mm))
     knots[:, :3] = bend_radius_mm * np.c_[1 - np.cos(angles), 0 * angles, np.sin(angles)]
@@ -35,7 +38,7 @@ def curved_tube(
 
 
 def fanning_tube(gap_mm: float = 4.0, radius_mm: float = 5.0, **acquisition: Any) -> Phantom:
-    """The bundle ``tube``, along the z axis, which grows three times as wide in y."""
+    """A phantom whose bundle ``tube``, along the z axis, grows three times as wide in y."""
     knots = _straight(0, radius_mm).knots.copy()
     knots[1, 4] *= 3
     return beside_lesion({"tube": Tube(knots, (1, 0, 0))}, gap_mm, Acquisition(**acquisition))
@@ -48,7 +51,10 @@ def crossing_tubes(
     radius_mm: float = 5.0,
     **acquisition: Any,
 ) -> Phantom:
-    """The bundles ``first``, along z, and ``second``, turned towards y, crossing at the origin."""
+    """A phantom of two bundles that cross at the origin.
+
+    ``first`` runs along z, and ``second`` is turned towards y.
+    """
     tubes = {
         "first": _straight(0, radius_mm, weights[0]),
         "second": _straight(angle_deg, radius_mm, weights[1]),
@@ -63,6 +69,7 @@ def _straight(angle_deg: float, radius: float, weight: float = 1.0) -> Tube:
 
 
 def beside_lesion(tubes: dict[str, Tube], gap: float, acquisition: Acquisition) -> Phantom:
+    """A phantom of these tubes, with a round lesion ``gap`` mm left of their leftmost point."""
     surface = np.concatenate([tube.surface() for tube in tubes.values()])
     lesion = _ball_ending_at(surface[:, 0].min() - gap)
     extent = np.concatenate([surface, lesion.bounds()])

@@ -20,11 +20,12 @@ SUBVOXELS = 3
 
 @dataclass(frozen=True, eq=False)
 class Tube:
-    """Each row of ``knots`` (K, 5) is a point of the centre line and the two half-widths there.
+    """The shape of a synthetic bundle: an ellipse swept along a smooth centre line.
 
-    The first half-width lies as nearly along ``across`` as the centre line allows. A fibre keeps
-    its place in the ellipse, so a tube that widens is a fan. Where tubes overlap they share the
-    space in proportion to ``weight``.
+    Each row of ``knots`` (K, 5) is a point of the centre line and the two half-widths there. The
+    first half-width lies as nearly along ``across`` as the centre line allows. A fibre keeps its
+    place in the ellipse, so a tube that widens is a fan. Where tubes overlap they share the space
+    in proportion to ``weight``.
     """
 
     knots: FloatArray
@@ -62,7 +63,10 @@ class Tube:
         return self._lines(np.ones(120), np.radians(np.arange(0, 360, 3))).reshape(-1, 3)
 
     def definition(self, seed: float, *lookup: float) -> TractDefinition:
-        """A seed that fills the cross-section, and wider gates, at these shares of the length."""
+        """The regions that select this tube, at these shares of its length.
+
+        The seed fills the cross-section, and the include regions are wider.
+        """
         include = tuple(
             NamedRegion(f"include region {number}", self.section(at, thickness=4, margin=3))
             for number, at in enumerate(lookup, start=1)
@@ -81,8 +85,11 @@ class Tube:
         return Mask(grid.with_data(in_ellipse & (np.abs(local[..., 2]) <= thickness / 2)))
 
     def on_grid(self, grid: Volume) -> tuple[IntArray, FloatArray, FloatArray]:
-        """The flat indices (V,) of the voxels touched, the share of each that the tube fills
-        (V,), and the mean direction of its fibres there (V, 3)."""
+        """The tube's partial volume and fibre direction in the voxels of ``grid``.
+
+        The arrays are the flat indices (V,) of the voxels touched, the share of each that the tube
+        fills (V,), and the mean direction of its fibres there (V, 3).
+        """
         reach = np.linalg.norm(grid.voxel_sizes) / 2 + 0.5
         surface = self.surface()
         low, high = surface.min(axis=0) - reach, surface.max(axis=0) + reach

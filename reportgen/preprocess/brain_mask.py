@@ -24,7 +24,7 @@ SMALLEST_PIECE = 0.02
 
 
 def brain_mask(scan: Scan) -> Volume:
-    """A boolean volume on the scan's grid, without holes.
+    """The brain mask: a boolean volume on the scan's grid, without holes.
 
     In the mean weighted image the brain is bright and fairly even, and most of the scalp is dark.
     Cysts, oedema and ventricles are dark there too, but bright in the unweighted image. Of all

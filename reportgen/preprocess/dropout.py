@@ -25,9 +25,10 @@ FEWEST_VOLUMES = 3
 
 @dataclass(frozen=True, eq=False)
 class Dropout:
-    """``loss`` (volumes, slices): the share of its expected signal that each slice lacks.
+    """The signal dropout in each slice of each volume.
 
-    It is NaN where that cannot be judged. The slices lie across voxel axis ``axis``.
+    ``loss`` (volumes, slices) is the share of its expected signal that each slice lacks. It is NaN
+    where that cannot be judged. The slices lie across voxel axis ``axis``.
     """
 
     loss: FloatArray
@@ -45,7 +46,10 @@ class Dropout:
 
 
 def measure_dropout(scan: Scan, brain: Volume, motion: Motion | None) -> Dropout:
-    """Headers seldom say across which axis the slices were taken, so the worst axis is kept."""
+    """The share of its expected signal that each slice of each volume lacks.
+
+    Headers seldom say across which axis the slices were taken, so the worst axis is kept.
+    """
     gradients = scan.gradients
     poses = motion.poses if motion else np.tile(np.eye(4), (len(gradients), 1, 1))
     points, point_mm3 = _inner_points(brain)
@@ -113,6 +117,7 @@ def _loss(relative: FloatArray, directions: FloatArray) -> FloatArray:
 
 
 def check_dropout(dropout: Dropout) -> Check:
+    """The check on slice dropout: a warning if any slice lacks more than ``DROPOUT_LOSS``."""
     if np.isnan(dropout.loss).all():
         message = (
             "Dropout was not measured: the slices are too small, or the volumes too few or unlike."

@@ -48,7 +48,10 @@ class Motion:
 
 
 def measure_motion(scan: Scan, brain: Volume) -> Motion | None:
-    """None where the field of view is too thin, or shows no outline, for a pose to be found."""
+    """The head's rigid pose in each volume.
+
+    It is None where the field of view is too thin, or shows no outline, for a pose to be found.
+    """
     inside = brain.to_world(np.argwhere(brain.data))
     thickness = np.sqrt(12 * np.abs(np.linalg.eigvalsh(np.cov(inside.T, ddof=0))[0]))
     if thickness < THINNEST_BRAIN_MM or brain.data.mean() > FULLEST_FIELD:
@@ -138,6 +141,7 @@ def _scattered(grid: Volume, where: BoolArray) -> FloatArray:
 
 
 def check_motion(motion: Motion | None, corrected: bool) -> Check:
+    """The check on head motion: how far the head moved, and whether that was corrected."""
     if motion is None:
         message = (
             "Head motion was not measured, since the field of view shows too little of the "

@@ -35,7 +35,10 @@ def correct_motion(scan: Scan, motion: Motion) -> Scan:
 
 
 def resample(image: FloatArray, to_source: FloatArray) -> FloatArray:
-    """Cubic spline interpolation, which blurs far less than linear. Zeros stay missing."""
+    """An image resampled by cubic splines, which blur far less than linear interpolation.
+
+    ``to_source`` (4, 4) maps the result's voxels to the image's. Zeros stay missing.
+    """
     spline = ndimage.spline_filter(image, output=np.float32, mode="mirror")
     result = np.zeros_like(image)
     _resample(image, np.pad(spline, _PAD, mode="reflect"), to_source, result)

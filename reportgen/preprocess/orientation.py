@@ -37,7 +37,10 @@ LEAST_GAIN = 0.02
 
 
 def check_orientation(fit: TensorFit, frame: GradientFrame, trusted: bool = False) -> Check:
-    """Try every flip and swap in the axes in which the table is stored."""
+    """The check that no gradient axis is flipped or swapped, judged by fibre coherence.
+
+    Every flip and swap is tried, in the axes in which the table is stored.
+    """
     settings = [format_axes(change @ frame.applied) for change in CHANGES]
     scores, blocks = _coherence(fit, frame.to_world @ CHANGES @ np.linalg.inv(frame.to_world))
     if not np.nansum(scores[0]) > 0:

@@ -21,7 +21,10 @@ _KEYS = re.compile(
 
 
 def with_role(checks: list[Check], role: str) -> list[Check]:
-    """Say whose checks they are. The keys that they advise lie in the table of A or of B."""
+    """The checks, each saying which scan it is about.
+
+    The keys that they advise lie in the table of A or of B.
+    """
     if role in ("A", "B"):
         table, flag = f"{role.lower()}.", " or give --motion-correction"
         checks = [replace(c, message=_KEYS.sub(table, c.message).replace(flag, "")) for c in checks]

@@ -24,7 +24,7 @@ class WorkingScan:
     checks: tuple[Check, ...] = ()
 
     def noting(self, *checks: Check) -> "WorkingScan":
-        """The same, with further checks."""
+        """This working scan with further checks."""
         return replace(self, checks=self.checks + checks)
 
 

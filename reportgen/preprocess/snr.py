@@ -17,10 +17,11 @@ _HIGHEST_SNR = 1e4
 
 
 def measure_snr(fit: TensorFit) -> float | None:
-    """White matter's unweighted signal over the noise. None if too few volumes are to spare.
+    """The SNR: white matter's unweighted signal over the noise.
 
-    Scanners filter and blank the background, so the air says little about the noise. Residuals
-    also hold motion and artefacts, which disturb tracking just as noise does.
+    It is None if too few volumes are to spare. Scanners filter and blank the background, so the air
+    says little about the noise. Residuals also hold motion and artefacts, which disturb tracking
+    just as noise does.
     """
     spare = np.count_nonzero(fit.weights, axis=1) - UNKNOWNS
     usable = spare >= LEAST_DEGREES_OF_FREEDOM
@@ -36,6 +37,7 @@ def measure_snr(fit: TensorFit) -> float | None:
 
 
 def check_snr(snr: float | None) -> Check:
+    """The check on the signal-to-noise ratio: a warning under ``LOW_SNR``."""
     if snr is None:
         message = "The scan has too few volumes beyond the tensor's seven to measure its SNR."
         return Check("snr", "note", message)

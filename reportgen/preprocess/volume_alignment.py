@@ -27,7 +27,10 @@ class AlignmentSample:
     points: FloatArray
 
     def sample(self, volumes: IntArray, poses: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Values (V, P), NaN outside the image, and their mean's change (P, 6) with the pose."""
+        """The values (V, P) of ``volumes`` in their poses, and their mean's Jacobian (P, 6).
+
+        The Jacobian is the change with the pose. Values are NaN outside the image.
+        """
         values = np.empty((len(volumes), len(self.points)), np.float32)
         slopes = np.zeros_like(self.points)
         for row, volume in zip(values, volumes, strict=True):
@@ -85,7 +88,10 @@ def align_alike(probe: AlignmentSample, volumes: IntArray, poses: FloatArray) ->
 
 
 def align_contrasts(probe: AlignmentSample, pose: FloatArray) -> tuple[FloatArray, float]:
-    """From a first guess, the pose of image 1 that tells most about image 0, and how much."""
+    """The pose of image 1 with most mutual information with image 0, and that information.
+
+    ``pose`` is the first guess.
+    """
     poses = np.stack([np.eye(4), pose])
     fixed = probe.sample(np.array([0]), poses)[0][0]
     information = 0.0

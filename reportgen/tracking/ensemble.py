@@ -25,13 +25,18 @@ _PILOT_REPLICATES = 3
 
 
 class Tracker(Protocol):
+    """Anything that can track a tract from its seeds in any replicate."""
+
     def track(self, seeds: FloatArray, lookup: RegionLookup, replicate: int) -> Tracked:
         """Track every seed. May be called from several threads at once."""
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """Replicates are made on demand, so that their number costs no memory."""
+    """One tract's seeds, regions and tracker, from which any replicate can be tracked.
+
+    Replicates are made on demand, so that their number costs no memory.
+    """
 
     tract: TractDefinition
     tracker: Tracker
@@ -53,7 +58,10 @@ class Ensemble:
 def plan_ensemble(
     tract: TractDefinition, tracker: Tracker, brain: Volume, settings: TrackingSettings, seed: int
 ) -> Ensemble:
-    """Place the seeds. Unless their number was set, double it while few streamlines survive."""
+    """A tract's ensemble, with its seeds placed.
+
+    Unless their number was set, it is doubled while few streamlines survive.
+    """
     lookup = build_region_lookup(tract, brain)
     doublings = 0 if "seeds" in settings.model_fields_set else _MOST_DOUBLINGS
     for doubling in range(doublings + 1):

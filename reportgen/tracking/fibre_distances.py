@@ -21,7 +21,10 @@ _FAR = 1e6
 
 
 def end_point_distances(bundle: Bundle, others: Bundle | None = None) -> FloatArray:
-    """The summed gaps between end points, in the pairing that makes it least (equations 1 to 3)."""
+    """The end-point distance in mm between every two fibres (equations 1 to 3).
+
+    It is the summed gaps between end points, in the pairing that makes it least.
+    """
     ends = bundle.ends().astype(float)[:, None]
     other = (bundle if others is None else others).ends()[None]
     same_way = np.linalg.norm(ends - other, axis=-1).sum(axis=-1)
@@ -29,8 +32,9 @@ def end_point_distances(bundle: Bundle, others: Bundle | None = None) -> FloatAr
 
 
 def closest_point_distances(bundle: Bundle, others: Bundle | None = None) -> FloatArray:
-    """The mean distance from a fibre's points to the other's nearest, averaged over both ways.
+    """The mean closest-point distance in mm between every two fibres.
 
+    It is the mean distance from a fibre's points to the other's nearest, averaged over both ways.
     This is equation 4. Equation 5 prints a maximum where the text means the mean.
     """
     second = bundle if others is None else others

@@ -25,7 +25,10 @@ class Stop(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Tracked:
-    """One tract in one replicate. ``bundle`` holds the accepted streamlines and their ``seed``."""
+    """The result of tracking one tract in one replicate.
+
+    ``bundle`` holds the accepted streamlines and their ``seed``.
+    """
 
     bundle: Bundle
     criteria_met: IntArray
@@ -41,7 +44,10 @@ class Tracked:
 
 
 def criterion_names(tract: TractDefinition) -> list[str]:
-    """The ways in which a seed can be lost, in the order in which they are tested."""
+    """The acceptance criteria, in the order in which they are tested.
+
+    Each is worded as the way in which a seed is lost to it.
+    """
     return [
         f"could not start in {tract.seed.name}",
         *(f"entered {region.name}" for region in tract.exclude),

@@ -16,7 +16,10 @@ STOP_BIT = 1
 
 
 class RegionLookup(NamedTuple):
-    """Bit 0 of ``table`` marks stop regions; then come the exclude and the include regions."""
+    """A tract's regions as one table of cells along the world axes, with bits for regions.
+
+    Bit 0 of ``table`` marks stop regions; then come the exclude and the include regions.
+    """
 
     table: IntArray
     corner: tuple[np.float32, np.float32, np.float32]
@@ -28,7 +31,10 @@ class RegionLookup(NamedTuple):
 
 
 def lookup_grid(brain: Volume) -> Volume:
-    """Cells of 1 mm along the world axes, or finer for a scan with voxels under 1.25 mm."""
+    """The grid of a region lookup, along the world axes.
+
+    Its cells are 1 mm, or finer for a scan with voxels under 1.25 mm.
+    """
     spacing = 1.0 / np.ceil(1.25 / brain.voxel_sizes.min() - 1e-3)
     # A border of empty cells stands for everything further out.
     low, high = Mask(brain).bounds()
@@ -36,6 +42,7 @@ def lookup_grid(brain: Volume) -> Volume:
 
 
 def build_region_lookup(tract: TractDefinition, brain: Volume) -> RegionLookup:
+    """The region lookup of a tract's stop, exclude and include regions, over the brain's box."""
     grid = lookup_grid(brain)
     table = np.zeros(grid.shape, np.uint32)
     stops = [(STOP_BIT, named) for named in tract.stop]
@@ -53,6 +60,7 @@ def build_region_lookup(tract: TractDefinition, brain: Volume) -> RegionLookup:
 
 @inline
 def regions_at(lookup: RegionLookup, x: np.float32, y: np.float32, z: np.float32) -> int:
+    """The bits of the regions that hold a point in world mm; 0 outside the table."""
     # One cell is added and taken off again, so that truncation rounds down at the low edge too.
     one = np.float32(1)
     i = np.uint64(np.int64((x - lookup.corner[0]) * lookup.cells_per_mm + one) - 1)
@@ -79,12 +87,14 @@ def lookup_cells(lookup: RegionLookup, position: Lanes3) -> tuple[Lanes, Lanes]:
 
 @inline
 def regions_in_cell(lookup: RegionLookup, across: float, along: float) -> int:
+    """The bits of the regions that hold a cell, given as ``lookup_cells`` gives it."""
     cell = np.uint64(int(across) * lookup.table.shape[2] + int(along))
     return np.int64(lookup.table.flat[cell])  # type: ignore[return-value]
 
 
 @inline
 def exclude_bits(lookup: RegionLookup) -> int:
+    """The bit mask of all the exclude regions."""
     return ((1 << lookup.excludes) - 1) << 1
 
 

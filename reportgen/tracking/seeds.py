@@ -36,7 +36,10 @@ def seeds_in_region(region: Region, brain: Volume, count: int, seed: int) -> Flo
 def jittered_grid(
     brain: Volume, spacing_mm: float, seed: int, region: Region | None = None
 ) -> FloatArray:
-    """One random point in each cell of a grid, kept if it is in the brain and in ``region``."""
+    """Seeds (N, 3) at one random point in each cell of a grid.
+
+    A point is kept if it is in the brain and in ``region``.
+    """
     low, high = Mask(brain).bounds()
     if region is not None:
         low, high = np.maximum(low, region.bounds()[0]), np.minimum(high, region.bounds()[1])
@@ -47,7 +50,7 @@ def jittered_grid(
 
 
 def seeds_on_line(start: FloatArray, end: FloatArray, count: int) -> FloatArray:
-    """The middles of ``count`` equal parts of a line."""
+    """Seeds (count, 3) at the middles of ``count`` equal parts of a line."""
     shares = (np.arange(count)[:, None] + 0.5) / count
     return (start + shares * np.subtract(end, start)).astype(np.float32)
 
@@ -55,6 +58,7 @@ def seeds_on_line(start: FloatArray, end: FloatArray, count: int) -> FloatArray:
 def place_seeds(
     tract: TractDefinition, brain: Volume, seeding: str, count: int, seed: int
 ) -> FloatArray:
+    """A tract's seeds (N, 3) in world mm: on its seed line, or else through its seed region."""
     region = tract.seed.region
     if tract.seed_line is not None:
         return seeds_on_line(tract.seed_line[0], tract.seed_line[1], count)

@@ -27,6 +27,8 @@ Interpolation = Literal["nearest", "linear", "bspline", "catmull_rom", "gaussian
 
 
 class TrackingSettings(Settings):
+    """The ``[tracking]`` table: the fibre models, and how streamlines start, step and stop."""
+
     models: Models = Field(
         ("tensor", "multifibre"),
         min_length=1,

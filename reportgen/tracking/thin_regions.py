@@ -1,4 +1,4 @@
-"""Regions too thin for the tracker's grid of cells, such as one drawn on a single slice of a T1."""
+"""Regions too thin for the region lookup's cells, such as one drawn on a single slice of a T1."""
 
 from dataclasses import replace
 
@@ -14,7 +14,10 @@ _THIN_CELLS = 1.8
 
 
 def thick_enough(named: NamedRegion, cell_mm: float) -> NamedRegion:
-    """Thin parts grow to every cell that they touch. The rest stays as it is."""
+    """The region, thickened so that it has no holes on a grid of ``cell_mm``.
+
+    Thin parts grow to every cell that they touch. The rest stays as it is.
+    """
     return replace(named, region=_thickened(named.region, cell_mm))
 
 

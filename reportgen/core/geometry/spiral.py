@@ -14,7 +14,10 @@ _CUBE_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
 
 
 def cube_points(numbers: IntArray, start: FloatArray | float) -> FloatArray:
-    """These points (N, 3) of the R₃ sequence (Roberts 2018), which fills the unit cube."""
+    """The points (N, 3) with these ``numbers`` in the R₃ sequence (Roberts 2018).
+
+    The sequence fills the unit cube.
+    """
     return (start + numbers[:, None] * _CUBE_STEPS) % 1
 
 

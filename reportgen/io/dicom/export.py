@@ -37,6 +37,8 @@ _EQUIPMENT: dict[str, Any] = {
 
 @dataclass(frozen=True, eq=False)
 class Outline:
+    """One segment of a DICOM segmentation: its label and its voxels (X, Y, Z)."""
+
     label: str
     inside: BoolArray
     is_lesion: bool = False
@@ -76,7 +78,10 @@ def source_image(folder: Path, series_name: str) -> Any:
 
 
 def write_segmentation(outlines: Sequence[Outline], grid: Volume, source: Any, path: Path) -> None:
-    """Overlapping binary segments on ``grid``, in the diffusion series' frame of reference."""
+    """Write a DICOM segmentation of overlapping binary segments on ``grid``.
+
+    It lies in the diffusion series' frame of reference.
+    """
     import highdicom as hd
     from pydicom.sr.codedict import codes
 
@@ -112,6 +117,7 @@ def write_segmentation(outlines: Sequence[Outline], grid: Volume, source: Any, p
 
 
 def write_encapsulated_pdf(pdf: bytes, source: Any, path: Path) -> None:
+    """Write a PDF as a DICOM document in the study of the ``source`` image."""
     import highdicom as hd
     from pydicom.uid import EncapsulatedPDFStorage, ExplicitVRLittleEndian
 

@@ -34,7 +34,10 @@ _DAMAGE = re.compile(
 
 
 class DicomError(InputError):
-    """Its message has the names of folders and series, which may name the patient."""
+    """A DICOM folder that cannot be used.
+
+    Its message has the names of folders and series, which may name the patient.
+    """
 
     public = "A DICOM folder could not be used. The command's log says why."
 
@@ -59,6 +62,7 @@ class _Series:
 
 
 def dicom_files(folder: Path) -> list[Path]:
+    """Every file in a folder and its subfolders, sorted, whether it is DICOM or not."""
     return sorted(path for path in folder.rglob("*") if path.is_file())
 
 

@@ -22,9 +22,10 @@ _THOUSANDS = re.compile(r"[1-9]\d?,\d{3}")
 
 @dataclass(frozen=True, eq=False)
 class GradientTable:
-    """``bvals`` (N,) and ``vectors`` (M, 3) as written, in axes that ``to_world`` (3, 3) turns.
+    """A gradient table as its files store it: ``bvals`` (N,) and ``vectors`` (M, 3).
 
-    The three names stand for those axes and for the files in messages.
+    ``to_world`` (3, 3) turns the axes of the vectors into the world's. The three names stand for
+    those axes and for the files in messages.
     """
 
     bvals: FloatArray
@@ -40,6 +41,7 @@ class GradientTable:
 
 
 def read_fsl_table(bval: Path, bvec: Path, voxel_to_world: FloatArray) -> GradientTable:
+    """The table in FSL's bval and bvec files, for an image with this affine as stored."""
     bvals = _read_numbers(bval, bvals=True)
     if min(bvals.shape) > 1:
         raise _wrong_shape(bval.name, bvals, "one row or one column of b-values")
@@ -49,13 +51,16 @@ def read_fsl_table(bval: Path, bvec: Path, voxel_to_world: FloatArray) -> Gradie
 
 
 def write_fsl_table(gradients: Gradients, voxel_to_world: FloatArray, stem: Path) -> None:
-    """``stem.bval`` and ``stem.bvec``."""
+    """Write the gradients in FSL's convention, as ``stem.bval`` and ``stem.bvec``."""
     np.savetxt(f"{stem}.bval", gradients.bvals[None], "%g")
     np.savetxt(f"{stem}.bvec", (gradients.directions @ fsl_axes(voxel_to_world)).T + 0.0, "%.8f")
 
 
 def fsl_axes(voxel_to_world: FloatArray) -> FloatArray:
-    """FSL's vectors are in voxel axes, with the first negated if those are right-handed."""
+    """The matrix (3, 3) that turns FSL's gradient vectors into world axes.
+
+    FSL's vectors are in voxel axes, with the first negated if those are right-handed.
+    """
     axes = axis_directions(voxel_to_world)
     if np.linalg.det(axes) > 0:
         axes[:, 0] *= -1
@@ -63,11 +68,12 @@ def fsl_axes(voxel_to_world: FloatArray) -> FloatArray:
 
 
 def read_mrtrix_table(path: Path) -> GradientTable:
+    """The table in an MRtrix gradient file, whose directions are in world axes."""
     return world_table(_read_numbers(path), path.name)
 
 
 def world_table(numbers: FloatArray, name: str) -> GradientTable:
-    """MRtrix's rows of x, y, z and b."""
+    """The gradient table of MRtrix's rows of x, y, z and b, which are in world axes."""
     rows = _with_columns(numbers, 4, name, "4 columns (x, y, z, b)")
     return GradientTable(rows[:, 3], rows[:, :3], np.eye(3), "world axes", name, name)
 

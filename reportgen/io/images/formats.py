@@ -30,6 +30,7 @@ _OPENERS = {
 
 
 def is_folder(path: Path) -> bool:
+    """Whether a path is a folder. One that cannot be examined raises ``InputError``."""
     with reading(path, "a file or folder"):
         return path.is_dir()
 
@@ -46,6 +47,7 @@ def open_image(path: Path) -> StoredImage:
 
 
 def open_anatomy(path: Path) -> StoredImage:
+    """An anatomical image, from an image file or a DICOM folder."""
     return open_dicom(path, diffusion=False) if is_folder(path) else open_image(path)
 
 

@@ -36,10 +36,11 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class StoredImage:
-    """``load`` reads an array of ``shape``: three axes of space as stored, then any others.
+    """An image as its header describes it, with the means to read its voxels.
 
-    ``name`` stands for the image in messages. ``table`` reads the gradients of a header that has
-    them. A header that is absurd or past the limits is refused here, before memory is taken.
+    ``load`` reads an array of ``shape``: three axes of space as stored, then any others. ``name``
+    stands for the image in messages. ``table`` reads the gradients of a header that has them. A
+    header that is absurd or past the limits is refused here, before memory is taken.
     """
 
     name: str
@@ -129,6 +130,7 @@ def read_values(path: Path, offset: int, dtype: np.dtype[Any], count: int) -> Ar
 
 
 def rescaled(values: Array, slope: float, intercept: float) -> Array:
+    """Stored values times ``slope`` plus ``intercept``, as float32 if that changes them."""
     if (slope, intercept) == (1, 0):
         return values
     scaled = values.astype(np.float32)

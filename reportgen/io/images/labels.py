@@ -9,7 +9,10 @@ LEVELS = (0.05, 0.5, 0.95)
 
 
 def contour_labels(probability: Volume, grid: Volume) -> Volume:
-    """The map, interpolated linearly onto ``grid`` as in the report's slices, and thresholded."""
+    """A label image of the ``LEVELS`` that a probability map reaches.
+
+    The map is interpolated linearly onto ``grid``, as in the report's slices, and thresholded.
+    """
     labels = np.zeros(grid.shape, np.uint8)
     block = grid.block_around(*probability.cropped(pad=1).bounds())
     if labels[block].size:

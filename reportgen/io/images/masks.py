@@ -27,7 +27,10 @@ def bare_name(path: Path) -> str:
 
 
 def read_mask(path: Path, label: int | str | None = None) -> tuple[Mask, list[Check]]:
-    """The region on the file's own grid. ``label`` is a value, or a Slicer segment's name."""
+    """The region that an image file marks, on the file's own grid, and the checks on it.
+
+    ``label`` is a value, or a Slicer segment's name.
+    """
     image = open_image(path)
     if image.volumes > 1 and not image.segments:
         raise InputError(f"{image.name} has {image.volumes} volumes, but a mask has one.")

@@ -22,7 +22,10 @@ _KIND = "an MRtrix image"
 
 
 def open_mif(path: Path) -> StoredImage:
-    """Axes come in the order of the voxels on disk, which is what an FSL table refers to."""
+    """The header of an MRtrix image.
+
+    Axes come in the order of the voxels on disk, which is what an FSL table refers to.
+    """
     with reading(path, _KIND):
         header = _header(path)
         sizes = [int(size) for size in header["dim"][0].split(",")]

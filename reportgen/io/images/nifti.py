@@ -20,6 +20,7 @@ _MM_PER_UNIT = {1: 1000.0, 3: 0.001}  # The codes for metres and microns.
 
 
 def open_nifti(path: Path) -> StoredImage:
+    """The header of a NIfTI-1 or NIfTI-2 image, placed by its sform or else by its qform."""
     with reading(path, "NIfTI"):
         header = _nifti_header(path)
         voxel_to_world, checks = _placement(header, path.name)
@@ -30,6 +31,7 @@ def open_nifti(path: Path) -> StoredImage:
 
 
 def open_mgh(path: Path) -> StoredImage:
+    """The header of a FreeSurfer MGH or MGZ image."""
     with reading(path, "MGH"), open_binary(path) as file:
         mgh = nib.freesurfer.mghformat
         block = file.read(mgh.DATA_OFFSET)

@@ -21,6 +21,7 @@ _TO_RAS = {"ras": np.eye(3), "las": np.diag([-1.0, 1.0, 1.0]), "lps": LPS_TO_RAS
 
 
 def open_nrrd(path: Path) -> StoredImage:
+    """The header of a NRRD image, with any gradients or Slicer segments that it lists."""
     with reading(path, "NRRD"):
         header, start = _header(path)
         to_ras = _space_to_ras(header, path.name)

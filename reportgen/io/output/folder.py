@@ -31,7 +31,10 @@ log = logging.getLogger(__name__)
 
 
 def file_stem(name: str) -> str:
-    """A name of the user's as part of a file name. Different names give different stems."""
+    """A name of the user's, made safe as part of a file name.
+
+    Different names give different stems.
+    """
     stem = re.sub(r"[^\w-]+", "_", name).strip("_-").encode()[:60].decode(errors="ignore")
     if stem == name:
         return stem
@@ -97,7 +100,10 @@ def written_files(folder: Path) -> dict[str, str]:
 
 
 def refuse_own_files(folder: Path, inputs: Iterable[Path]) -> None:
-    """A run would remove what the last one wrote, so it must not depend on that."""
+    """Raise ``InputError`` if an input is part of the result in the output folder.
+
+    A run would remove what the last one wrote, so it must not depend on that.
+    """
     written = {folder.resolve() / name for name in written_files(folder)}
     for path in inputs:
         if path.parent.resolve() / path.name in written:

@@ -8,6 +8,8 @@ from reportgen.core.settings import Settings
 
 
 class PaperSettings(Settings):
+    """The base of every table that can set the PDF's paper size."""
+
     paper: Literal["a4", "letter"] = Field("a4", description="The PDF's paper size.")
 
     @field_validator("paper", mode="before")

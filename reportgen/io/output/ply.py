@@ -24,7 +24,10 @@ end_header
 
 
 def write_ply(path: Path, vertices: FloatArray, triangles: IntArray, colours: FloatArray) -> None:
-    """``vertices`` (V, 3) are in world mm, and their ``colours`` (V, 3) run from 0 to 1."""
+    """Write a coloured triangle mesh as a binary PLY file.
+
+    ``vertices`` (V, 3) are in world mm, and their ``colours`` (V, 3) run from 0 to 1.
+    """
     points = np.empty(len(vertices), [("place", "<f4", 3), ("colour", "u1", 3)])
     points["place"], points["colour"] = vertices, np.rint(255 * colours)
     faces = np.empty(len(triangles), [("count", "u1"), ("corners", "<i4", 3)])

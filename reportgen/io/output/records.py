@@ -87,7 +87,10 @@ def write_record(value: Any, schema: Schema, path: Path) -> None:
 
 
 class Record:
-    """An open file. ``tree`` is its JSON, and ``decoded`` makes values of parts of that."""
+    """An open record file.
+
+    ``tree`` is its JSON, and ``decoded`` makes values of parts of that.
+    """
 
     def __init__(self, archive: zipfile.ZipFile, schema: Schema) -> None:
         self._archive, self._schema = archive, schema

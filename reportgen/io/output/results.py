@@ -10,7 +10,7 @@ Numbers = dict[str, Any]
 
 
 def merged(results: Numbers, more: Numbers) -> Numbers:
-    """Both sets of numbers, table within table."""
+    """Two sets of numbers merged, table within table. Where they clash, ``more`` wins."""
     result = dict(results)
     for key, value in more.items():
         both = isinstance(value, dict) and isinstance(results.get(key), dict)
@@ -30,4 +30,5 @@ def plain(value: Any) -> Any:
 
 
 def as_json(results: Numbers) -> str:
+    """The text of ``results.json``. NaN and infinity are refused."""
     return json.dumps(plain(results), indent=1, ensure_ascii=False, allow_nan=False) + "\n"

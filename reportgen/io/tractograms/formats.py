@@ -25,7 +25,10 @@ MAX_COORDINATE_MM = 10_000.0
 
 
 def read_tractogram(path: Path, space: Space | None = None) -> tuple[Bundle, list[Check]]:
-    """Streamlines in world mm. ``space`` is for VTK files, which may not state their own."""
+    """A tractogram's streamlines in world mm, and the checks on them.
+
+    ``space`` is for VTK files, which may not state their own.
+    """
     require_file(path)
     kind = extension(path)
     if kind not in TRACTOGRAMS:
@@ -120,12 +123,13 @@ TRACTOGRAMS = (*_READERS, ".vtk", ".vtp")
 
 
 def write_tck(bundle: Bundle, path: Path) -> None:
+    """Write a bundle's streamlines, without its values, as an MRtrix ``.tck`` file."""
     tractogram = nib.streamlines.Tractogram(list(bundle), affine_to_rasmm=np.eye(4))
     nib.streamlines.TckFile(tractogram).save(str(path))
 
 
 def write_trx(bundle: Bundle, path: Path, reference: Volume) -> None:
-    """Write ``bundle`` and its values. The same bundle always gives the same bytes.
+    """Write ``bundle`` and its values as TRX. The same bundle always gives the same bytes.
 
     trx-python's writer stamps the time into the archive, and copies the points three times.
     """

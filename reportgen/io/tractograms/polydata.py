@@ -20,6 +20,7 @@ from reportgen.io.files import extension
 
 
 def read_polydata(path: Path, space: str | None) -> tuple[Bundle, list[Check]]:
+    """The lines of a VTK file as streamlines in RAS mm, and the checks on their space."""
     legacy = extension(path) == ".vtk"
     reader = vtkPolyDataReader() if legacy else vtkXMLPolyDataReader()
     reader.SetFileName(str(path))

@@ -10,6 +10,8 @@ from reportgen.tracking.fibre_distances import closest_point_distances
 
 
 class Distances(Protocol):
+    """A function that gives the distance from each fibre of one bundle to each of another."""
+
     def __call__(self, bundle: Bundle, others: Bundle | None = None) -> FloatArray: ...
 
 
@@ -18,12 +20,12 @@ MOST_CANDIDATES = 1000
 
 
 def central_fibre(bundle: Bundle, distances: Distances = closest_point_distances) -> int:
-    """The fibre with the least summed distance to the others."""
+    """The index of the fibre with the least summed distance to the others."""
     return central_fibre_distances(bundle, distances)[0]
 
 
 def central_fibre_distances(bundle: Bundle, distances: Distances) -> tuple[int, FloatArray]:
-    """The central fibre, and each fibre's distance from it."""
+    """The index of the central fibre, and each fibre's distance from it."""
     if len(bundle) <= MOST_CANDIDATES:
         matrix = distances(bundle)
         centre = int(np.argmin(matrix.sum(axis=1)))

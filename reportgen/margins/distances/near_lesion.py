@@ -14,12 +14,13 @@ Selector = Callable[[FloatArray], BoolArray]
 
 
 def reach_of(bundles: Iterable[Bundle], surface: Surface, band_mm: float) -> float:
-    """``band_mm`` further from the lesion than the nearest fibre of any bundle."""
+    """The distance from the lesion that is ``band_mm`` beyond the nearest fibre of any bundle."""
     nearest = (float(surface.to_lines(own, lowest=1).min()) for own in bundles if len(own))
     return min(nearest, default=0) + band_mm
 
 
 def near(lesion: Region, surface: Surface, reach_mm: float) -> Selector:
+    """A selector of the points that lie within ``reach_mm`` of a lesion."""
     low, high = lesion.bounds()
     box = Box(tuple(low - reach_mm), tuple(high + reach_mm))
 

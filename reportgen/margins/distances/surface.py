@@ -26,6 +26,8 @@ _CELL_MM, _CELLS = 2.0, 160
 
 @dataclass(frozen=True, eq=False)
 class Surface:
+    """A lesion's surface as a tree of bounding boxes, for exact distances in mm."""
+
     world_to_frame: FloatArray
     """A rigid transform, so distances in the frame are distances in the world."""
     tree: FloatArray
@@ -41,7 +43,7 @@ class Surface:
         return np.zeros((_CELLS,) * 3, np.float32)
 
     def to_lines(self, bundle: Bundle, lowest: int | None = None) -> FloatArray:
-        """Each streamline's least distance, 0 if it enters the lesion.
+        """Each streamline's least distance to the lesion in mm, 0 if it enters the lesion.
 
         With ``lowest``, only that many of the smallest are sure to be exact, and the rest may be
         too small but no smaller than those. That is many times quicker.
@@ -77,6 +79,7 @@ class Surface:
 
 
 def surface_of(region: Region) -> Surface:
+    """The surface of a sphere, a box or a mask. That of a mask runs along its voxels' faces."""
     if isinstance(region, Sphere):
         return Surface(np.eye(4), _tree(np.array([region.centre * 2], float)), region.radius)
     if isinstance(region, Box):

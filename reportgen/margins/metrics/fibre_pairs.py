@@ -19,7 +19,10 @@ PAIR_MEASURES = ("area_mm2", "frechet_mm", "mean_closest_mm", "arc_length_mm", "
 
 @dataclass(frozen=True, eq=False)
 class PairedBundle:
-    """One bundle against another. A fibre with no partner has infinite values throughout."""
+    """One bundle's fibres, each measured against its partner in another bundle.
+
+    A fibre with no partner has infinite values throughout.
+    """
 
     bundle: Bundle
     partners: IntArray
@@ -37,11 +40,16 @@ class PairedBundle:
 
 @dataclass(frozen=True, eq=False)
 class FibrePairs:
+    """Two bundles, with each fibre measured against its partner in the other."""
+
     pairing: Pairing
     sides: tuple[PairedBundle, PairedBundle]
 
     def means(self) -> dict[str, float | None]:
-        """The mean over pairs, in which each bundle counts equally. None if there is no pair."""
+        """Each measure's mean over pairs, in which each bundle counts equally.
+
+        The means are None if there is no pair.
+        """
         if not self.sides[0].paired.any():
             return dict.fromkeys(PAIR_MEASURES)
         means = np.mean([side.measures[side.paired].mean(axis=0) for side in self.sides], axis=0)
@@ -49,7 +57,10 @@ class FibrePairs:
 
 
 def pair_fibres(first: Bundle, second: Bundle, pairing: Pairing) -> FibrePairs:
-    """The sides hold the fibres in their given order, though some may be turned round."""
+    """Pair each fibre with one of the other bundle, and measure the distances between them.
+
+    The sides hold the fibres in their given order, though some may be turned round.
+    """
     first, second = canonical(first), canonical(second)
     forth, back = find_partners(first, second, pairing)
     a, b = _unmeasured(first, forth.index), _unmeasured(second, back.index)

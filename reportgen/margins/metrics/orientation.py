@@ -26,17 +26,22 @@ def turned_round(bundle: Bundle, which: BoolArray) -> Bundle:
 
 
 def canonical(bundle: Bundle) -> Bundle:
-    """Each streamline in whichever of its two orders sorts first."""
+    """The bundle with each streamline in whichever of its two orders sorts first."""
     return turned_round(bundle, _sorts_first_backwards(bundle.points, bundle.offsets))
 
 
 def outlines(bundle: Bundle) -> FloatArray:
-    """(streamlines, ``OUTLINE_POINTS``, 3): points at equal distances along each, end to end."""
+    """Each streamline resampled to points at equal distances along it, end to end.
+
+    The shape is (streamlines, ``OUTLINE_POINTS``, 3).
+    """
     return _outlines(bundle.points, bundle.offsets)
 
 
 def oriented_alike(bundles: Sequence[Bundle]) -> list[Bundle]:
-    """Streamlines of a like course run the same way, within each bundle and between them.
+    """The bundles, turned so that streamlines of a like course run the same way.
+
+    That holds within each bundle and between them.
 
     A course is the chords between a streamline's matching points from its two ends, so turning
     the streamline round negates it. The main axis of all courses orients those that lie near it,

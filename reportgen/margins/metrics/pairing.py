@@ -21,7 +21,10 @@ _SEED_GAP_MM = 1e6
 
 @dataclass(frozen=True, eq=False)
 class Partners:
-    """For each fibre: its partner or ``NO_PARTNER``, and whether the two run opposite ways."""
+    """Each fibre's partner in another bundle, and whether the two run opposite ways.
+
+    A fibre without one has ``NO_PARTNER``.
+    """
 
     index: IntArray
     opposed: BoolArray

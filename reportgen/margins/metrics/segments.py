@@ -15,11 +15,13 @@ from reportgen.kernels.vectors import (
 
 @inline
 def triangle_area(a: Vector, b: Vector, c: Vector) -> float:
+    """The area of the triangle with these corners."""
     return length(cross(minus(b, a), minus(c, a))) / 2
 
 
 @inline
 def longest_step(line: FloatArray) -> float:
+    """The length of the longest segment of a polyline (N, 3), which is never quite zero."""
     longest = 1e-9
     for row in range(len(line) - 1):
         longest = max(longest, length(minus(point_at(line, row + 1), point_at(line, row))))

@@ -14,7 +14,10 @@ from reportgen.margins.metrics.visit_map import Overlay, dice, overlay, visit_ma
 
 @dataclass(frozen=True)
 class Metrics:
-    """``current`` is a squared norm. ``reason`` says why any value is None."""
+    """The distances and overlaps between two bundles (Jiao 2010).
+
+    ``current`` is a squared norm. ``reason`` says why any value is None.
+    """
 
     pairing: Pairing
     voxel_mm: float
@@ -32,6 +35,7 @@ class Metrics:
 
 
 def overlaid(first: Bundle, second: Bundle, voxel_mm: float) -> Overlay:
+    """The visit maps of two bundles on common voxels, with their streamlines oriented alike."""
     return overlay(*(visit_map(bundle, voxel_mm) for bundle in oriented_alike([first, second])))
 
 
@@ -42,6 +46,7 @@ def bundle_metrics(
     voxel_mm: float = 2.0,
     exact_voxels: int = EXACT_VOXELS,
 ) -> Metrics:
+    """Every distance and overlap between two bundles."""
     return metrics_of(pair_fibres(first, second, pairing), voxel_mm, exact_voxels)
 
 
@@ -51,7 +56,10 @@ def metrics_of(
     exact_voxels: int = EXACT_VOXELS,
     whole: tuple[Bundle, Bundle] | None = None,
 ) -> Metrics:
-    """If only samples were paired, ``whole`` holds the bundles that the visit maps are made of."""
+    """Every distance and overlap between two bundles whose fibres are already paired.
+
+    If only samples were paired, ``whole`` holds the bundles that the visit maps are made of.
+    """
     first, second = whole or (side.bundle for side in pairs.sides)
     if not len(first) or not len(second):
         return Metrics(pairs.pairing, voxel_mm, reason="One of the bundles has no streamlines.")

@@ -29,11 +29,11 @@ class _Heaps:
 def earth_movers_distance(
     maps: Overlay, voxel_mm: float, exact_voxels: int = EXACT_VOXELS
 ) -> tuple[float, float]:
-    """The distance in mm, and a bound on its error.
+    """The earth mover's distance between two visit maps in mm, and a bound on its error.
 
     Mass that both maps hold stays where it is. If at most ``exact_voxels`` are then left on each
     side, the error is 0. Otherwise neighbours are merged into heaps, and the true distance is
-    bracketed from the heaps' solution: above by its plan, and below by its prices.
+    bracketed from the heaps' solution: above by its plan, and below by its dual potentials.
     """
     masses = maps.shares / maps.shares.sum(axis=1, keepdims=True)
     surplus = masses[0] - masses[1]
@@ -81,7 +81,7 @@ def _heaps(voxels: IntArray, masses: FloatArray, most: int) -> _Heaps:
 def _least_work(
     supply: FloatArray, demand: FloatArray, costs: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The best plan for a total of 1, and the dual prices of its sources and sinks."""
+    """The best plan for a total of 1, and the dual potentials of its sources and sinks."""
     import ot  # takes seconds
 
     plan, log = ot.emd(supply / supply.sum(), demand / demand.sum(), costs, 2**31 - 1, log=True)
@@ -92,7 +92,7 @@ def _least_work(
 
 @kernel
 def _lowest_cone(voxels: IntArray, places: FloatArray, potentials: FloatArray) -> FloatArray:
-    """For each voxel, the least of its distance to a place (3, N) less that place's price."""
+    """For each voxel, the least of its distance to a place (3, N) less its dual potential."""
     heights = np.full(len(voxels), np.inf)
     x, y, z = voxels[:, 0] * 1.0, voxels[:, 1] * 1.0, voxels[:, 2] * 1.0
     for first in range(0, len(voxels), 512):

@@ -22,7 +22,10 @@ _GRAZE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class VisitMap:
-    """One row for each visited voxel, in sorted order."""
+    """A bundle as voxels: the share of its fibres in each, and their current there.
+
+    There is one row for each visited voxel, in sorted order.
+    """
 
     voxels: IntArray
     shares: FloatArray
@@ -42,7 +45,10 @@ class Overlay:
 
 
 def visit_map(bundle: Bundle, voxel_mm: float) -> VisitMap:
-    """Segments are cut at the voxels' faces, so the map does not depend on their length."""
+    """The visit map of a bundle, in cubic voxels of ``voxel_mm``.
+
+    Segments are cut at the voxels' faces, so the map does not depend on their length.
+    """
     ends = np.array([(axis.min(), axis.max()) for axis in bundle.points.T], float)
     low, high = np.floor(ends.T / voxel_mm).astype(np.int64)
     shape = _box_shape(low - 1, high + 1)
@@ -55,6 +61,7 @@ def visit_map(bundle: Bundle, voxel_mm: float) -> VisitMap:
 
 
 def overlay(first: VisitMap, second: VisitMap) -> Overlay:
+    """Two visit maps brought onto the voxels that either visits."""
     voxels = np.vstack([first.voxels, second.voxels])
     low = voxels.min(axis=0)
     shape = _box_shape(low, voxels.max(axis=0))
@@ -67,12 +74,13 @@ def overlay(first: VisitMap, second: VisitMap) -> Overlay:
 
 
 def dice(maps: Overlay) -> float:
+    """The Dice coefficient of the voxels that two bundles visit."""
     visited = maps.shares > 0
     return float(2 * visited.all(axis=0).sum() / visited.sum())
 
 
 def weighted_dice(maps: Overlay) -> float:
-    """The share of all visits that fall in voxels of both bundles."""
+    """The weighted Dice coefficient: the share of all visits that fall in voxels of both."""
     visits = maps.shares.sum(axis=0)
     return float(visits[(maps.shares > 0).all(axis=0)].sum() / visits.sum())
 

@@ -15,7 +15,10 @@ from reportgen.margins.tract import TractFindings, TractLesionPair
 
 @dataclass(frozen=True, eq=False)
 class Images:
-    """``anatomy`` is in bytes, with 255 for white. The rest lie on the scan's grid."""
+    """The images that figures draw behind the tracts.
+
+    ``anatomy`` is in bytes, with 255 for white. The rest lie on the scan's grid.
+    """
 
     anatomy: Volume
     has_t1: bool
@@ -27,6 +30,8 @@ class Images:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """All that was computed for one patient, from which figures and documents are made."""
+
     subject: dict[str, Any]
     scan: dict[str, Any]
     images: Images

@@ -16,6 +16,7 @@ _SEVERITIES = ("error", "warning", "note", "ok")
 
 
 def patient_results(findings: Findings) -> Numbers:
+    """The subject, scan, checks, lesions and tracts of a patient's ``results.json``."""
     checks = sorted(findings.checks, key=lambda check: _SEVERITIES.index(check.severity))
     return {
         "schema_version": SCHEMA_VERSION,
@@ -89,6 +90,7 @@ def _ensemble(ensemble: TractEnsemble | None, tract: TractFindings, findings: Fi
 def margin_numbers(
     margin: Margin | None, references: tuple[float, ...], reason: str | None = None
 ) -> Numbers:
+    """One margin's entry in ``results.json``, with None and a reason for what is not known."""
     spread = margin if margin and margin.has_spread else None
     if margin and not spread:
         reason = "With one replicate there is no interval and there are no chances."

@@ -5,7 +5,7 @@ An ODF is 15 coefficients c, and its value along the unit vector u (world axes) 
 ``basis(v)``; a mixture has the sum of those, weighted by the fibres' shares.
 
     volumes = odf_shell(scan.gradients)                 # None if no shell will do
-    response = odf_response.estimate_response(scan, tensor_fit, volumes)
+    response = estimate_response(scan, tensor_fit, volumes)  # in ``odf.response``
     model = odf_model(scan.gradients.directions[volumes], response)
     coefficients = fit_odfs(model, attenuations(scan, voxels, volumes))
 """
@@ -62,9 +62,10 @@ def odf_shell(gradients: Gradients, b: float = _BEST_B) -> IntArray | None:
 
 @dataclass(frozen=True)
 class Response:
-    """One shell's S / S₀ in pure fibre, against the cosine between gradient and fibre.
+    """The single-fibre response of one shell.
 
-    ``legendre`` holds the coefficients of P₀, P₂ and P₄. ``voxels`` is how many it was taken from.
+    It is S / S₀ in pure fibre, against the cosine between gradient and fibre. ``legendre`` holds
+    the coefficients of P₀, P₂ and P₄. ``voxels`` is how many it was taken from.
     """
 
     legendre: tuple[float, float, float]
@@ -77,9 +78,10 @@ class Response:
 
 @dataclass(frozen=True, eq=False)
 class OdfModel:
-    """The ODF c predicts S / S₀ = ``design`` (volumes, 15) @ c.
+    """The linear model from an ODF to one shell's signal, with its non-negativity constraints.
 
-    It must not be negative where ``constraints`` (M, 15) holds the basis.
+    The ODF c predicts S / S₀ = ``design`` (volumes, 15) @ c. It must not be negative where
+    ``constraints`` (M, 15) holds the basis.
     """
 
     design: FloatArray

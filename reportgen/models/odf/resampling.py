@@ -26,14 +26,17 @@ def free_residuals(model: OdfModel, signal: FloatArray) -> FloatArray:
 def wild_noise(
     model: OdfModel, signal: FloatArray, correction: str, members: int, seed: int, voxel: int
 ) -> FloatArray:
-    """(members, volumes): the residuals, corrected for leverage, with random signs."""
+    """Wild-bootstrap noise (members, volumes) for one voxel.
+
+    It is the residuals, corrected for leverage, with random signs.
+    """
     leverages = np.sum(model.factors[0] ** 2, axis=1)
     residuals = free_residuals(model, signal) * leverage_factors(leverages, correction)
     return _with_signs(residuals, members, seed, voxel)
 
 
 def noise_level(model: OdfModel, signal: FloatArray) -> float:
-    """The standard deviation that the residuals imply."""
+    """The standard deviation of the noise that the residuals imply."""
     return float(
         np.linalg.norm(free_residuals(model, signal)) / np.sqrt(len(signal) - COEFFICIENTS)
     )
@@ -42,7 +45,10 @@ def noise_level(model: OdfModel, signal: FloatArray) -> float:
 def rician_signals(
     signal: FloatArray, sigma: float, members: int, seed: int, voxel: int = 0
 ) -> FloatArray:
-    """(members, volumes): the magnitude of ``signal`` plus complex Gaussian noise."""
+    """Copies (members, volumes) of ``signal`` with Rician noise.
+
+    Each is the magnitude of ``signal`` plus complex Gaussian noise.
+    """
     noise = sigma * np.random.default_rng([seed, voxel]).standard_normal((members, 2, len(signal)))
     return np.sqrt((signal + noise[:, 0]) ** 2 + noise[:, 1] ** 2)
 

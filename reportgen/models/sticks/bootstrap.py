@@ -35,7 +35,7 @@ _STEPS, _TOLERANCE = 4, 0.02
 
 
 class Refit(NamedTuple):
-    """One brick in one replicate."""
+    """The working memory and the result of refitting one brick in one replicate."""
 
     solver: Solver
     bits: IntArray
@@ -46,6 +46,7 @@ class Refit(NamedTuple):
 
 
 def new_refit(fit: StickFit) -> Refit:
+    """An empty ``Refit`` of the size that ``fit`` needs, for one thread."""
     most = fit.models.shape[1]
     return Refit(
         new_solver(fit.scheme, most),
@@ -78,7 +79,10 @@ def _resample(fit: StickFit, refit: Refit, brick: int, replicate: int, most: int
 
 @kernel
 def refit_brick(fit: StickFit, refit: Refit, brick: int, replicate: int, retest: bool) -> None:
-    """Fill ``refit``. Without a ``retest``, each voxel keeps its measured number of sticks."""
+    """Fit ball and sticks to one replicate of a brick, and leave the result in ``refit``.
+
+    Without a ``retest``, each voxel keeps its measured number of sticks.
+    """
     counts, candidates = get(fit.counts, brick), get(fit.candidates, brick)
     rows = len(refit.models) * len(refit.chosen)
     for row in range(rows):
@@ -123,7 +127,10 @@ def replicate_sticks(
 
 
 def places_of(fit: StickFit, voxels: int) -> IntArray:
-    """For the scan's first ``voxels`` voxels, brick × WIDTH + lane, or -1 if there is no fit."""
+    """The place in the fit of each of the scan's first ``voxels`` voxels.
+
+    A place is brick × WIDTH + lane, or -1 if there is no fit.
+    """
     places = np.full(max(voxels, fit.voxels.max(initial=0) + 1), -1, np.int32)
     places[fit.voxels[fit.voxels >= 0]] = np.flatnonzero(fit.voxels >= 0)
     return places[:voxels]

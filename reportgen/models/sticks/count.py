@@ -12,19 +12,25 @@ from reportgen.models.sticks.solver import BALL, cosine_between, get, put, stick
 
 
 class StickTest(NamedTuple):
+    """The thresholds of the model selection that decides how many sticks a voxel has."""
+
     strictness: float
     least_fraction: float
     most_cosine: float
 
 
 def stick_test(settings: MultifibreSettings, strictness: float = 1.0) -> StickTest:
-    """With a ``strictness`` under 1, sticks pass that fall short by that factor."""
+    """The test for the number of sticks that the settings ask for.
+
+    With a ``strictness`` under 1, sticks pass that fall short by that factor.
+    """
     angle = np.radians(settings.min_crossing_deg * np.sqrt(strictness))
     return StickTest(strictness, settings.min_fraction * strictness, float(np.cos(angle)))
 
 
 @inline
 def unweighted_signal(model: FloatArray, sticks: int) -> Lanes:
+    """A model's signal at b = 0: the summed amplitudes of its ball and its sticks."""
     total = get(model, BALL)
     for stick in range(sticks):
         total += get(model, stick_row(stick))
@@ -35,7 +41,7 @@ def unweighted_signal(model: FloatArray, sticks: int) -> Lanes:
 def count_sticks(
     test: StickTest, models: FloatArray, misfits: FloatArray, penalties: FloatArray
 ) -> Lanes:
-    """The number with the least misfit plus a penalty for each stick.
+    """The number of sticks in each lane: that with the least misfit plus a penalty for each.
 
     The three tables are those of 1, 2, ... sticks. Several sticks are allowed only
     where each is strong enough and each two are far enough apart.
@@ -56,7 +62,7 @@ def count_sticks(
 
 @inline
 def pick_model(models: FloatArray, counts: Lanes, chosen: FloatArray) -> None:
-    """In each lane, the model with that lane's number of sticks."""
+    """Copy into ``chosen``, in each lane, the model with that lane's number of sticks."""
     for row in range(len(chosen)):
         value = get(models, row)
         for further in range(1, len(models)):

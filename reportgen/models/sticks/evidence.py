@@ -21,7 +21,10 @@ _AMONG_CROSSINGS = 1 / 3
 
 
 def noise_variances(own: FloatArray, s0: FloatArray, voxels: IntArray, brain: Volume) -> FloatArray:
-    """A voxel's ``own`` variance, in units of its S₀, but at least that of its neighbourhood."""
+    """Each voxel's noise variance, in units of its S₀.
+
+    It is the voxel's ``own``, but at least that of its neighbourhood.
+    """
     pooled = _pooled(np.sqrt(own) * s0, voxels, brain, _NOISE_VOXELS) / np.where(s0 > 0, s0, 1)
     return np.maximum(own, np.maximum(pooled, _LEAST_NOISE) ** 2)
 
@@ -29,7 +32,10 @@ def noise_variances(own: FloatArray, s0: FloatArray, voxels: IntArray, brain: Vo
 def stick_penalties(
     misfits: FloatArray, variances: FloatArray, voxels: IntArray, brain: Volume, evidence: float
 ) -> FloatArray:
-    """What to add to each of ``misfits`` (bricks, most sticks, WIDTH) before comparing them."""
+    """The penalties for further sticks, to add to ``misfits`` before comparing them.
+
+    Both are (bricks, most sticks, WIDTH).
+    """
     penalties = np.zeros_like(misfits)
     for further in range(1, misfits.shape[1]):
         gain = (misfits[:, further - 1] - misfits[:, further]) / (evidence * variances)

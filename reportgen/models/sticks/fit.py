@@ -45,7 +45,10 @@ _STEPS, _TOLERANCE = 15, 2e-3
 
 
 class StickFit(NamedTuple):
-    """Each array has a row for each brick, and a last axis of lanes. Signal is in units of S₀."""
+    """The ball-and-sticks fit of the measured scan, and what its bootstrap needs.
+
+    Each array has a row for each brick, and a last axis of lanes. Signal is in units of S₀.
+    """
 
     scheme: FloatArray
     voxels: IntArray
@@ -78,8 +81,11 @@ def stick_obstacle(gradients: Gradients) -> str | None:
 
 
 def stick_volumes(gradients: Gradients) -> IntArray | None:
-    """The unweighted volumes and one shell: across shells, a single diffusivity fits so badly
-    that false sticks make up for it (Jbabdi 2012)."""
+    """The volumes to fit: the unweighted ones and one shell, or None if no shell will do.
+
+    Across shells, a single diffusivity fits so badly that false sticks make up for it
+    (Jbabdi 2012).
+    """
     usable = [
         volumes
         for b, volumes in gradients.shells().items()
@@ -93,6 +99,7 @@ def stick_volumes(gradients: Gradients) -> IntArray | None:
 def fit_sticks(
     scan: Scan, brain: Volume, bootstrap: BootstrapSettings, settings: MultifibreSettings
 ) -> StickFit:
+    """Fit ball and sticks in each voxel of ``brain``, and choose its number of sticks."""
     volumes = stick_volumes(scan.gradients)
     if volumes is None:
         raise InputError(f"the multi-fibre model cannot run: {stick_obstacle(scan.gradients)}.")

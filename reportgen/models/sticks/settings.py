@@ -6,6 +6,8 @@ from reportgen.core.settings import Settings
 
 
 class MultifibreSettings(Settings):
+    """The ``[multifibre]`` table: how sticks are counted, and how streamlines follow them."""
+
     sticks: int = Field(
         3,
         ge=1,

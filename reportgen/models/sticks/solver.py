@@ -46,11 +46,13 @@ _AT_TRIAL, _AT_BEST, _FACTOR = 0, 1, 2
 
 
 def stick_scheme(gradients: Gradients) -> FloatArray:
+    """The gradients as the solver takes them (volumes, 4): √b g and b, in ms/µm²."""
     b = gradients.bvals[:, None] / 1000
     return np.ascontiguousarray(np.hstack([np.sqrt(b) * gradients.directions, b]), np.float32)
 
 
 def new_solver(scheme: FloatArray, most_sticks: int) -> Solver:
+    """A solver with empty working memory for models of up to ``most_sticks`` sticks."""
     volumes, rows = len(scheme), FIRST_STICK + STICK_ROWS * most_sticks
     shapes = (
         (volumes,),
@@ -65,21 +67,25 @@ def new_solver(scheme: FloatArray, most_sticks: int) -> Solver:
 
 @inline
 def get(table: FloatArray, row: int) -> Lanes:
+    """One row of a ``table`` (..., WIDTH), counting through all of its leading axes."""
     return load_lanes(table, row * WIDTH)
 
 
 @inline
 def put(table: FloatArray, row: int, value: Lanes) -> None:
+    """Write one row of a ``table`` (..., WIDTH), counting through all of its leading axes."""
     store(table, row * WIDTH, value)
 
 
 @inline
 def stick_row(stick: int) -> int:
+    """The row of a stick's amplitude in a model. The next three hold its direction."""
     return FIRST_STICK + STICK_ROWS * stick
 
 
 @inline
 def unknowns(sticks: int) -> int:
+    """The number of free parameters in a model with this many sticks."""
     return 2 + 3 * sticks
 
 
@@ -111,7 +117,7 @@ def _along(scheme: FloatArray, volume: int, v: Lanes3) -> Lanes:
 
 @inline
 def linearise(solver: Solver, model: FloatArray, sticks: int) -> None:
-    """Fill ``columns`` for the first ``sticks`` sticks of a model."""
+    """Fill ``columns`` with the Jacobian and residuals of a model's first ``sticks`` sticks."""
     scheme, columns, n = solver.scheme, solver.columns, len(solver.scheme)
     ball, d, residuals = get(model, BALL), get(model, DIFFUSIVITY), unknowns(sticks) * n
     for i in range(n):
@@ -233,10 +239,11 @@ def refine(
     tolerance: float,
     misfits: FloatArray,
 ) -> None:
-    """Improve ``model`` in the lanes where ``misfits`` (WIDTH,) is not negative, and leave their
-    sums of squared residuals there.
+    """Improve ``model`` in place by Levenberg-Marquardt steps.
 
-    A lane is done when a step promises less than the share ``tolerance`` of its sum.
+    Only the lanes where ``misfits`` (WIDTH,) is not negative are fitted, and their sums of squared
+    residuals are left there. A lane is done when a step promises less than the share ``tolerance``
+    of its sum.
     """
     products, size = solver.products, unknowns(sticks)
     busy, misfit = where(get(misfits, 0) < 0.0, 0.0, 1.0), lanes_of(np.inf)
@@ -282,7 +289,10 @@ def _step_length(solver: Solver, size: int) -> Lanes:
 
 @kernel
 def find_leverages(solver: Solver, model: FloatArray, sticks: int, leverages: FloatArray) -> None:
-    """The diagonal (volumes, WIDTH) of J (JᵀJ)⁻¹ Jᵀ. A stick of no amplitude is left out."""
+    """Fill ``leverages`` (volumes, WIDTH) with the diagonal of J (JᵀJ)⁻¹ Jᵀ.
+
+    A stick of no amplitude is left out.
+    """
     columns, products, n, size = solver.columns, solver.products, len(leverages), unknowns(sticks)
     linearise(solver, model, sticks)
     for stick in range(sticks):
@@ -302,4 +312,5 @@ def find_leverages(solver: Solver, model: FloatArray, sticks: int, leverages: Fl
 
 @inline
 def cosine_between(model: FloatArray, stick: int, other: int) -> Lanes:
+    """The cosine of the angle between two sticks of a model, in each lane."""
     return dot(load3(model, stick_row(stick) + 1), load3(model, stick_row(other) + 1))

@@ -35,10 +35,11 @@ def deconvolution(gradients: Gradients) -> FloatArray:
 
 
 def low_rank(odfs: FloatArray, most: int) -> list[tuple[FloatArray, FloatArray]]:
-    """For each rank k up to ``most``, the weights (N, k) and directions (N, k, 3) of the sum of
-    (u · v)⁴ terms that is nearest to each of ``odfs`` (N, 15).
+    """The low-rank approximations of ``odfs`` (N, 15), for each rank k up to ``most``.
 
-    A new term starts at the peak of what is left. Then each in turn is put back and found again.
+    Each is the weights (N, k) and directions (N, k, 3) of the sum of (u · v)⁴ terms that is nearest
+    to each ODF. A new term starts at the peak of what is left. Then each in turn is put back and
+    found again.
     """
     axes = spiral_axes(_AXES)
     terms = basis(axes).astype(np.float32)
@@ -62,7 +63,10 @@ def _peaks(values: FloatArray) -> tuple[IntArray, FloatArray]:
 def starting_models(
     signal: FloatArray, gradients: Gradients, to_odf: FloatArray, most: int
 ) -> FloatArray:
-    """Models (N, most, rows) of 1 to ``most`` sticks for S / S₀ (N, volumes), zero if missing."""
+    """Starting values (N, most, rows) for the models of 1 to ``most`` sticks.
+
+    ``signal`` is S / S₀ (N, volumes), zero if missing.
+    """
     shell = signal[:, gradients.weighted]
     mean = shell.sum(axis=1) / np.maximum(np.count_nonzero(shell, axis=1), 1)
     odfs = np.where(signal > 0, signal, mean[:, None]) @ to_odf

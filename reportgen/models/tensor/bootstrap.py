@@ -43,7 +43,7 @@ class TensorBootstrap(NamedTuple):
 
 
 def check_bootstrap(gradients: Gradients, file_name: str) -> Check:
-    """Which shells the tensor uses, or an error if they leave too few residuals."""
+    """A check that names the tensor's shells, or an error if they leave too few residuals."""
     used = gradients[tensor_volumes(gradients)]
     count, needed = int(used.weighted.sum()), 6 + LEAST_DEGREES_OF_FREEDOM
     if count < needed:
@@ -61,6 +61,7 @@ def check_bootstrap(gradients: Gradients, file_name: str) -> Check:
 
 
 def tensor_bootstrap(fit: TensorFit, settings: BootstrapSettings) -> TensorBootstrap:
+    """The wild bootstrap of a fit, with its residuals weighted and corrected for leverage."""
     design = np.zeros((len(fit.gradients), ROW), np.float32)
     design[:, :UNKNOWNS] = design_matrix(fit.gradients)
     residuals = leverage_factors(fit.leverages, settings.correction_for(fit.gradients))
@@ -79,6 +80,7 @@ def _sign_bytes(bootstrap: TensorBootstrap, row: int, group: int, volume: int) -
 
 @inline
 def residual_sign(bootstrap: TensorBootstrap, row: int, replicate: int, volume: int) -> np.float32:
+    """The random sign, +1 or -1, of one fitted voxel's residual in one volume of a replicate."""
     bits = _sign_bytes(bootstrap, row, replicate // GROUP, volume)
     return sign_of_bit(bits, 8 * (volume & 7) + replicate % GROUP)
 

@@ -30,7 +30,7 @@ _ENOUGH_DIRECTIONS = 12
 
 @dataclass(frozen=True, eq=False)
 class TensorFit:
-    """The fit in every voxel of the brain, and what the bootstrap needs to perturb it.
+    """The tensor fit in every voxel of the brain, and what the bootstrap needs to perturb it.
 
     ``tensors`` is (X, Y, Z, 6), zero where there is no fit. The other arrays have one row for
     each true voxel of ``brain``, in C order, and one column for each of ``gradients``.
@@ -55,7 +55,7 @@ class TensorFit:
 
 
 def tensor_volumes(gradients: Gradients) -> BoolArray:
-    """The unweighted volumes and the low shells, where diffusion is nearly Gaussian.
+    """The volumes to fit: the unweighted and the low shells, where diffusion is nearly Gaussian.
 
     Higher shells join only while the lower ones are too weak or have too few directions.
     """
@@ -73,7 +73,7 @@ def tensor_volumes(gradients: Gradients) -> BoolArray:
 
 
 def design_matrix(gradients: Gradients) -> FloatArray:
-    """X (volumes, 7), such that ln S = X · (tensor, ln S₀)."""
+    """The design matrix X (volumes, 7), such that ln S = X · (tensor, ln S₀)."""
     x, y, z = gradients.directions.T
     products = np.stack([x * x, y * y, z * z, 2 * x * y, 2 * x * z, 2 * y * z], axis=1)
     return np.column_stack([-gradients.bvals[:, None] / 1000 * products, np.ones(len(x))])
@@ -109,6 +109,7 @@ def as_matrices(tensors: FloatArray) -> FloatArray:
 
 
 def as_components(matrices: FloatArray) -> FloatArray:
+    """Symmetric (..., 3, 3) matrices as (..., 6) components."""
     return matrices[..., np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2])]
 
 

@@ -26,6 +26,8 @@ _PATCHES = 150
 
 @dataclass(frozen=True)
 class NoiseStructure:
+    """How far a scan's noise is from independent, between voxels and between volumes."""
+
     neighbour_correlations: tuple[float, ...]
     """Along each voxel axis, beyond the correlation that smooth misfit gives further voxels."""
     flatness: float | None
@@ -33,7 +35,10 @@ class NoiseStructure:
 
     @property
     def correlation(self) -> float:
-        """The middle one of the three, since scanners often interpolate within slices alone."""
+        """The noise correlation between neighbouring voxels, as the median over the three axes.
+
+        The median is taken since scanners often interpolate within slices alone.
+        """
         return float(np.median(self.neighbour_correlations))
 
     @property
@@ -46,7 +51,10 @@ class NoiseStructure:
 
 
 def check_structure(structure: NoiseStructure, block: int, denoised: bool) -> list[Check]:
-    """``block`` is the bootstrap's, and ``denoised`` is what the user or the file says."""
+    """The checks on whether the scan's noise is correlated, and whether it was denoised.
+
+    ``block`` is the bootstrap's, and ``denoised`` is what the user or the file says.
+    """
     correlation = f"Noise correlates at {structure.correlation:z.2f} between neighbouring voxels"
     if not structure.is_shared:
         checks = [Check("noise_correlation", "ok", f"{correlation} (the level is {SHARED_NOISE}).")]
@@ -67,6 +75,7 @@ def check_structure(structure: NoiseStructure, block: int, denoised: bool) -> li
 
 
 def measure_structure(fit: TensorFit) -> NoiseStructure:
+    """The structure of a scan's noise, measured in the residuals of its tensor fit."""
     if len(fit.gradients) < UNKNOWNS + LEAST_DEGREES_OF_FREEDOM:
         return NoiseStructure((0.0, 0.0, 0.0), None)
     rows = np.full(fit.brain.shape, -1, np.int32)

@@ -48,6 +48,8 @@ def _follow(
 
 
 class TendTracker(TensorTracker):
+    """Tracks by tensor deflection (Lazar 2003), with the weights f and g from the settings."""
+
     follow = _follow
     f_is_linearity = False
 
@@ -57,4 +59,6 @@ class TendTracker(TensorTracker):
 
 
 class TensorlineTracker(TendTracker):
+    """Tracks tensorlines (Weinstein 1999): deflection with the linear anisotropy as f."""
+
     f_is_linearity = True

@@ -63,9 +63,10 @@ def _follow(
 
 
 class GuidedTracker(TensorTracker):
-    """Without a guide of the tract's own, it takes the streamline tracker's central fibre.
+    """Follows the principal direction, or a guide's tangent where the two differ too much.
 
-    That is found anew in each replicate. Where there is none, nothing guides.
+    Without a guide of the tract's own, it takes the streamline tracker's central fibre. That is
+    found anew in each replicate. Where there is none, nothing guides.
     """
 
     follow = _follow

@@ -15,7 +15,10 @@ from reportgen.tracking.tensor.field import TensorReplicates
 
 @dataclass(frozen=True)
 class Algorithm:
-    """One tracker. ``method`` fills the sentence "In each replicate, ... from the same seeds"."""
+    """One tracking algorithm of the tensor model.
+
+    ``method`` fills the sentence "In each replicate, ... from the same seeds".
+    """
 
     title: str
     make: Callable[[TensorReplicates, TrackingSettings], Tracker]

@@ -201,6 +201,8 @@ def _follow(
 
 
 class StochasticTracker(TensorTracker):
+    """Draws each step from the posterior of the fibre direction (Friman 2006)."""
+
     follow = _follow
 
     def __init__(self, replicates: TensorReplicates, settings: TrackingSettings) -> None:

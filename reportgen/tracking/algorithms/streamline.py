@@ -32,4 +32,6 @@ def _follow(
 
 
 class StreamlineTracker(TensorTracker):
+    """Follows the tensor's principal direction (Basser 2000)."""
+
     follow = _follow

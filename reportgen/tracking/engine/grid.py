@@ -18,6 +18,8 @@ _LEFT_BRAIN, _LEFT_FIELD_OF_VIEW = Stop.LEFT_BRAIN.value, Stop.LEFT_FIELD_OF_VIE
 
 
 class Grid(NamedTuple):
+    """The scan's grid, padded by ``PAD`` voxels on every side, and each lane's place in it."""
+
     world_to_voxel: FloatArray
     shape: tuple[int, int, int]
     places: FloatArray
@@ -31,6 +33,7 @@ def padded(data: Array, fill: float = 0) -> Array:
 
 
 def new_grid(volume: Volume) -> Grid:
+    """The padded grid of a volume, with working memory for one thread."""
     world_to_voxel = volume.world_to_voxel.astype(np.float32)
     world_to_voxel[:3, 3] += PAD
     nx, ny, nz = (size + 2 * PAD for size in volume.shape)
@@ -66,7 +69,10 @@ def cell_of(grid: Grid, lane: int) -> int:
 
 @inline
 def corner_of(grid: Grid, cell: int, corner: int) -> int:
-    """Bits 2, 1 and 0 of ``corner`` step along the first, second and third axis."""
+    """The flat index of the voxel at one of the eight corners of a cell.
+
+    Bits 2, 1 and 0 of ``corner`` step along the first, second and third axis.
+    """
     return cell + ((corner >> 2) * grid.shape[1] + (corner >> 1 & 1)) * grid.shape[2] + (corner & 1)
 
 

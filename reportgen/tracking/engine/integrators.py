@@ -23,6 +23,8 @@ _AGE = 9
 
 
 class Scheme(NamedTuple):
+    """An integration scheme: its stages, its step length in mm and any history."""
+
     stages: FloatArray
     step_mm: np.float32
     history: FloatArray | None
@@ -33,17 +35,21 @@ class Scheme(NamedTuple):
 
 
 def new_scheme(name: str, step_mm: float) -> Scheme:
+    """The integration scheme of this name: ``euler``, ``rk2``, ``rk4`` or ``adams``."""
     history = aligned_zeros((_AGE + 1, WIDTH)) if name == "adams" else None
     return Scheme(np.array(_STAGES[name], np.float32), np.float32(step_mm), history)
 
 
 @inline
 def restart(history: FloatArray | None, lane: int) -> None:
+    """Make a lane's Adams history start afresh, for a new streamline."""
     if history is not None:
         history[_AGE, lane] = 0
 
 
 def integrator(next_direction: DirectionFunction) -> Callable[..., Step]:
+    """The function that takes one integration step, compiled around ``next_direction``."""
+
     @inline
     def runge_kutta(field: Any, scheme: Scheme, stages: int, here: Lanes3, before: Lanes3) -> Step:
         first, slope, mean = before, before, scaled(before, 0.0)

@@ -45,6 +45,8 @@ _SHARP_TURN = Stop.SHARP_TURN.value
 
 
 class StepRules(NamedTuple):
+    """How the engine steps: its integration scheme, and its limits on turning and length."""
+
     scheme: Scheme
     least_cosine: np.float32
     most_steps: int
@@ -75,6 +77,7 @@ def _most_steps(settings: TrackingSettings) -> int:
 
 
 def step_rules(settings: TrackingSettings, lookup: RegionLookup) -> StepRules:
+    """The rules for stepping that the settings and the region lookup's cell size give."""
     return StepRules(
         new_scheme(settings.integrator, settings.step_mm),
         np.float32(np.cos(np.radians(settings.max_angle_deg))),
@@ -84,6 +87,7 @@ def step_rules(settings: TrackingSettings, lookup: RegionLookup) -> StepRules:
 
 
 def new_buffers(seeds: int, settings: TrackingSettings) -> StreamlineBuffers:
+    """Streamline buffers with room for this many seeds at the greatest length."""
     ticks = (2 * seeds // WIDTH + 2) * (_most_steps(settings) + 1)
     starts, counts, stops, touched = np.zeros((4, 2 * seeds), np.int64)
     return StreamlineBuffers(

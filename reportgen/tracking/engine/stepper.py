@@ -27,7 +27,10 @@ _SEEDS_AT_ONCE = 1024
 
 
 class Stepper:
-    """Safe to share between threads: each has its own working memory."""
+    """Runs a stepping kernel over seeds, and joins the halves of the accepted streamlines.
+
+    It is safe to share between threads: each has its own working memory.
+    """
 
     def __init__(self, follow: Follow, settings: TrackingSettings) -> None:
         self._follow = follow

@@ -22,6 +22,8 @@ OUTSIDE_BRAIN, OUTSIDE_VIEW = -1.0, -2.0
 
 
 class StickField(NamedTuple):
+    """One thread's sticks for one replicate, refitted brick by brick as streamlines enter."""
+
     grid: Grid
     fit: StickFit
     refit: Refit
@@ -85,7 +87,10 @@ def _build_brick(field: StickField, brick: int) -> None:
 
 @inline
 def gather_corners(field: StickField, position: Lanes3) -> None:
-    """Bring ``corners`` up to date. Most lanes are still in the same cell."""
+    """Bring ``corners`` up to date with the sticks round each lane's position.
+
+    Most lanes are still in the same cell.
+    """
     locate(field.grid, position)
     moved = 0
     for lane in range(WIDTH):
@@ -114,12 +119,16 @@ def _enter_cell(field: StickField, lane: int) -> None:
 
 @inline
 def stick_count(field: StickField) -> int:
+    """The most sticks that a voxel of the field can have."""
     return field.corners.shape[1] // STICK_ROWS
 
 
 @inline
 def stick_at(field: StickField, corner: int, stick: int) -> tuple[Lanes, Lanes3]:
-    """Its fraction, which is not positive if there is none, and its direction."""
+    """The fraction and direction of a stick at one corner of each lane's cell.
+
+    The fraction is not positive if there is no such stick.
+    """
     row = corner * field.corners.shape[1] + STICK_ROWS * stick
     return load_lanes(field.corners, row * WIDTH), load3(field.corners, row + 1)
 

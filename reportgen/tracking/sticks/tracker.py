@@ -62,6 +62,8 @@ def fraction_with_anisotropy(anisotropy: float, fit: StickFit) -> float:
 
 
 class MultifibreTracker:
+    """Fits ball and sticks to a scan, and follows the best-aligned stick in any replicate."""
+
     def __init__(
         self,
         scan: Scan,

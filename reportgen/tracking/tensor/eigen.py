@@ -47,7 +47,7 @@ def principal_direction(tensor: tuple[Lanes, ...]) -> tuple[Lanes3, Lanes]:
 
 @inline
 def applied(tensor: tuple[Lanes, ...], v: Lanes3) -> Lanes3:
-    """D v."""
+    """The product D v of each lane's tensor and vector."""
     return (
         tensor[0] * v[0] + tensor[3] * v[1] + tensor[4] * v[2],
         tensor[3] * v[0] + tensor[1] * v[1] + tensor[5] * v[2],
@@ -57,7 +57,10 @@ def applied(tensor: tuple[Lanes, ...], v: Lanes3) -> Lanes3:
 
 @inline
 def linear_anisotropy(tensor: tuple[Lanes, ...], principal: Lanes3) -> Lanes:
-    """(λ₁ - λ₂) / (λ₁ + λ₂ + λ₃), with λ₂ from the trace and the norm that λ₁ leaves over."""
+    """The linear anisotropy (λ₁ - λ₂) / (λ₁ + λ₂ + λ₃) in each lane.
+
+    λ₂ comes from the trace and the norm that λ₁ leaves over.
+    """
     trace, first = tensor[0] + tensor[1] + tensor[2], dot(principal, applied(tensor, principal))
     diagonal, off = (tensor[0], tensor[1], tensor[2]), (tensor[3], tensor[4], tensor[5])
     rest, rest_squared = (

@@ -24,7 +24,10 @@ IN_BRAIN = 6
 
 
 class TensorField(NamedTuple):
-    """A ``Row`` is a tensor, then 1 inside the brain, then 1 inside the field of view."""
+    """One thread's tensors for one replicate, built voxel by voxel as streamlines enter.
+
+    A ``Row`` is a tensor, then 1 inside the brain, then 1 inside the field of view.
+    """
 
     grid: Grid
     fitted: FloatArray
@@ -56,7 +59,7 @@ class TensorReplicates:
 
     @staticmethod
     def of_tensors(tensors: Volume, brain: Volume) -> "TensorReplicates":
-        """Tensors with no measurements behind them, so that every replicate is the same."""
+        """The replicates of tensors with no measurements behind them, which are all the same."""
         count = np.count_nonzero(brain.data)
         none, inverses = np.zeros((count, 0), "f4"), np.zeros((count, UNKNOWNS, ROW), "f4")
         masked = tensors.with_data((tensors.data * brain.data[..., None]).astype(np.float32))
@@ -65,7 +68,10 @@ class TensorReplicates:
         return TensorReplicates(fit, BootstrapSettings())
 
     def field(self, replicate: int) -> TensorField:
-        """It holds until this thread asks for another."""
+        """This thread's tensor field for a replicate.
+
+        It holds until this thread asks for another.
+        """
         field = getattr(self._own, "field", None) or self._new_field()
         if replicate // GROUP != field.replicate // GROUP:
             field.built[field.pooled[: field.pooled[-1]], IN_BRAIN] = np.nan
@@ -100,6 +106,7 @@ def _copy_from_pool(pool: FloatArray, pooled: IntArray, member: int, built: Floa
 
 @inline
 def build_voxel(field: TensorField, voxel: int) -> None:
+    """Compute a voxel's tensor in the field's replicate, unless it is built already."""
     if np.isnan(field.built[np.uint64(voxel), IN_BRAIN]):
         row, slot = load_row(field.fitted, voxel * ROW), field.pooled[-1]
         field.pooled[slot], field.pooled[-1] = voxel, slot + 1

@@ -16,10 +16,11 @@ _FRACTIONS = 4096
 
 
 def filter_table(name: str) -> FloatArray | None:
-    """The weights of four voxels in a row, by the fraction of the way from the second to the third.
+    """The weights of an interpolation filter, for four voxels in a row.
 
-    Linear interpolation has a quicker path of its own, and no table. The B-spline and the
-    Gaussian smooth the tensors; the others pass through them.
+    They are tabled by the fraction of the way from the second voxel to the third. Linear
+    interpolation has a quicker path of its own, and no table. The B-spline and the Gaussian smooth
+    the tensors; the others pass through them.
     """
     if name == "linear":
         return None
@@ -38,7 +39,10 @@ def filter_table(name: str) -> FloatArray | None:
 
 @inline
 def tensors_at(field: TensorField, table: FloatArray | None, position: Lanes3) -> tuple[Lanes, ...]:
-    """numba compiles only the branch that ``table`` takes."""
+    """The interpolated tensor at each lane's position, as the eight entries of a ``Row``.
+
+    numba compiles only the branch that ``table`` takes.
+    """
     locate(field.grid, position)
     if table is not None:
         for lane in range(WIDTH):

@@ -30,7 +30,11 @@ class TensorSampler(NamedTuple):
 
 
 class TensorTracker:
-    """A subclass names its kernel, and wraps the ``TensorSampler`` if its heading needs more."""
+    """The base of the trackers that step through a tensor field.
+
+    A subclass names its kernel, and wraps the ``TensorSampler`` if it needs more to find the next
+    direction.
+    """
 
     follow: ClassVar[Follow]
 
@@ -64,6 +68,7 @@ def sample_tensor(
 
 @inline
 def direction_and_stop(sampler: TensorSampler, tensor: tuple[Lanes, ...]) -> tuple[Lanes3, Lanes]:
+    """Each lane's principal direction, and its ``Stop`` or 0 if tracking may go on."""
     direction, squared = principal_direction(tensor)
     if sampler.by_linearity:
         enough = linear_anisotropy(tensor, direction) >= sampler.least_anisotropy

@@ -35,7 +35,10 @@ _PATHS_IN_A_VOXEL = 8
 
 
 class Front(NamedTuple):
-    """One entry for each voxel of the brain. One that was not reached has an infinite time."""
+    """The arrival time, speed and path of a front, with one entry for each voxel of the brain.
+
+    A voxel that was not reached has an infinite time.
+    """
 
     times: FloatArray
     speeds: FloatArray
@@ -45,6 +48,8 @@ class Front(NamedTuple):
 
 
 class FastMarchingTracker:
+    """Tracks by spreading a front from the seeds and descending its arrival time."""
+
     def __init__(self, replicates: TensorReplicates, settings: TrackingSettings) -> None:
         brain = replicates.fit.brain
         shape = np.array(brain.shape) + 2 * PAD
@@ -81,7 +86,10 @@ class FastMarchingTracker:
         return front, ArrivalTimes(front.times, front.parents, self._centres, directions, *grid)
 
     def track(self, seeds: FloatArray, lookup: RegionLookup, replicate: int) -> Tracked:
-        """Paths do not belong to seeds, so the first seeds' entries stand for them."""
+        """The fastest paths from the seeds to the include regions in one replicate.
+
+        Paths do not belong to seeds, so the first seeds' entries stand for them.
+        """
         front, slope = self.march(seeds, lookup, replicate)
         paths = _paths(front, slope, lookup, min(len(seeds), _MOST_PATHS))
         lines = [self._smoothed(path) for path in paths if len(path) > 1]

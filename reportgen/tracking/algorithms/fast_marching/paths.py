@@ -22,7 +22,10 @@ _PATIENCE = 6
 
 
 class ArrivalTimes(NamedTuple):
-    """``rows`` is the padded grid of rows of the other arrays, with -1 outside the brain."""
+    """A front's arrival times, with all that a path needs to descend them.
+
+    ``rows`` is the padded grid of rows of the other arrays, with -1 outside the brain.
+    """
 
     times: FloatArray
     parents: IntArray
@@ -34,7 +37,10 @@ class ArrivalTimes(NamedTuple):
 
 
 def descents(slope: ArrivalTimes, rows: IntArray, starts: FloatArray) -> list[FloatArray]:
-    """From ``starts`` (N, 3), which lie in the voxels ``rows``, to the front's seeds."""
+    """The paths down the arrival time from ``starts`` (N, 3) to the front's seeds.
+
+    The starts lie in the voxels ``rows``.
+    """
     trail = np.empty(((len(slope.times) + 1) * _PATIENCE, 3), np.float32)
     return [
         trail[: _descend(slope, int(row), start, trail)].copy()
