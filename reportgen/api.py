@@ -1,7 +1,7 @@
 """The commands as functions. ``reportgen`` exports them.
 
-Each returns what it wrote to ``results.json``, and raises ``ReportgenError`` for a failure that
-the command would report. They share these keywords:
+Each but ``check`` returns what it wrote to ``results.json``. All raise ``ReportgenError`` for a
+failure that the command would report. They share these keywords:
 
 ``settings``
     Tables as in the command's TOML file, which they add to or override.
@@ -47,7 +47,7 @@ def run(
     site: Location | None = None,
     progress: Display = silent,
 ) -> Results:
-    """One patient's report. A section that failed is listed under ``failed_sections``."""
+    """Write one patient's report. A section that failed is listed under ``failed_sections``."""
     chosen = chosen_formats(formats), chosen_sections(sections)
     with _surroundings(threads, site):
         return run_patient(_source(case, settings), Path(out), *chosen, Progress(progress))
@@ -56,7 +56,10 @@ def run(
 def check(
     case: Location | None, *, settings: Changes = None, threads: int | None = None
 ) -> list[Check]:
-    """The input checks alone. A file that cannot be read at all raises ``InputError``."""
+    """Run the input checks alone, and return them.
+
+    A file that cannot be read at all raises ``InputError``.
+    """
     with using_threads(threads):
         return check_patient(_source(case, settings), Progress())
 
@@ -72,7 +75,7 @@ def rerender(
     site: Location | None = None,
     progress: Display = silent,
 ) -> Results:
-    """The report of the output folder ``stored`` again, there or in ``out``.
+    """Write the report of the output folder ``stored`` again, there or in ``out``.
 
     The file ``looks`` has tables of a case file, such as ``intervals``.
     """
@@ -93,7 +96,7 @@ def compare_pair(
     site: Location | None = None,
     progress: Display = silent,
 ) -> Results:
-    """Two tractograms, or two scans."""
+    """Compare two tractograms, or two scans of one head, and write the comparison's report."""
     from reportgen.workflows.compare.run import run_comparison
 
     chosen = _source(None, settings), chosen_formats(formats)
@@ -113,7 +116,7 @@ def figures(
     site: Location | None = None,
     progress: Display = silent,
 ) -> Results:
-    """A set file's figures, or a built-in study's.
+    """Draw a set file's figures, or a built-in study's.
 
     How they differ from ``baseline`` is listed under ``differences_from_baseline``.
     """
@@ -143,7 +146,7 @@ def batch(
     site: Location | None = None,
     progress: Display = silent,
 ) -> Results:
-    """Every case of a BIDS folder or CSV file. The file ``case`` has the settings they share.
+    """Run every case of a BIDS folder or CSV file. The file ``case`` has the settings they share.
 
     Each entry under ``cases`` has a ``status``: ``ok``, ``partial`` or ``failed``.
     """

@@ -1,1 +1,1 @@
-"""Flags in, exit code out."""
+"""The command line: flags in, exit code out."""

@@ -1,4 +1,4 @@
-"""Every flag, declared once."""
+"""Every flag, declared once, and how flags turn into settings and the API's keywords."""
 
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -159,7 +159,10 @@ def run_options(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def with_labels_spread(words: Sequence[str]) -> list[str]:
-    """BIDS apps take ``--participant-label 01 02``. Here each label gets a flag of its own."""
+    """The command's words, with a ``--participant-label`` of its own before each label.
+
+    BIDS apps take ``--participant-label 01 02``.
+    """
     spread: list[str] = []
     for word in (w.replace("--participant_label", "--participant-label") for w in words):
         follows_label = spread[-2:-1] == ["--participant-label"]
@@ -170,4 +173,5 @@ def with_labels_spread(words: Sequence[str]) -> list[str]:
 
 
 def listed(text: str | None) -> list[str] | None:
+    """The items of a comma-separated flag, or None if it was not given."""
     return None if text is None else [word.strip() for word in text.split(",") if word.strip()]

@@ -260,6 +260,7 @@ def doctor(as_json: flags.Json = False) -> None:
 
 
 def main() -> None:
+    """Run the ``reportgen`` command, and turn a ``ReportgenError`` into a message and exit code."""
     # The kernels have threads of their own, and idle BLAS threads would spin beside them.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")

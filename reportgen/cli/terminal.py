@@ -17,20 +17,28 @@ from reportgen.core.number_formats import chance
 
 
 def start_logging() -> None:
-    """``REPORTGEN_DEBUG=1`` also shows the traceback of a section that failed."""
+    """Send the package's log to standard error.
+
+    ``REPORTGEN_DEBUG=1`` also shows the traceback of a section that failed.
+    """
     log = logging.getLogger("reportgen")
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.DEBUG if os.environ.get("REPORTGEN_DEBUG") else logging.INFO)
 
 
 def print_error(problem: str, advice: str = "") -> None:
+    """Print a problem, and any advice indented under it, on standard error."""
     lines = [f"error: {problem}", *(f"       {line}" for line in advice.splitlines())]
     print(*map(_printable, lines), sep="\n", file=sys.stderr)
 
 
 @contextmanager
 def progress_display(title: str, steps: int) -> Iterator[Callable[[], None]]:
-    """A bar on a terminal. Elsewhere a log line, unless the stage is the reading of inputs."""
+    """Show a stage's progress while it lasts, and yield the function that counts a step.
+
+    It is a bar on a terminal. Elsewhere it is a log line, unless the title starts with "Reading",
+    "Aligning" or "Fitting", as those of the stages that prepare the inputs do.
+    """
     if not sys.stderr.isatty():
         if not title.startswith(("Reading", "Aligning", "Fitting")):
             print(f"{title} ...", file=sys.stderr, flush=True)
@@ -47,6 +55,7 @@ def progress_display(title: str, steps: int) -> Iterator[Callable[[], None]]:
 
 
 def print_checks(checks: Sequence[Check], as_json: bool) -> None:
+    """Print checks as a table of severity, ID and message, or as JSON."""
     if as_json:
         print(json.dumps({"checks": [asdict(check) for check in checks]}, indent=1))
     else:
@@ -54,6 +63,7 @@ def print_checks(checks: Sequence[Check], as_json: bool) -> None:
 
 
 def print_table(rows: Sequence[Sequence[str]], numeric_from: int = 99) -> None:
+    """Print rows in aligned columns, those from the index ``numeric_from`` on to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = (
@@ -64,6 +74,7 @@ def print_table(rows: Sequence[Sequence[str]], numeric_from: int = 99) -> None:
 
 
 def print_written(out: Path) -> None:
+    """Print where the output went."""
     print(_printable(f"Written to {out}"), flush=True)
 
 
@@ -79,6 +90,10 @@ def finish_patient(results: dict[str, Any], out: Path) -> None:
 
 
 def finish_figures(results: dict[str, Any], out: Path, baseline: Path | None, update: bool) -> None:
+    """Print where the figures went and how they compare with any baseline.
+
+    Exits 4 if they differ.
+    """
     print_written(out)
     if found := results.get("differences_from_baseline"):
         print_table([[each["what"], each["message"]] for each in found[:20]])
@@ -93,6 +108,7 @@ def finish_figures(results: dict[str, Any], out: Path, baseline: Path | None, up
 
 
 def finish_comparison(results: dict[str, Any], out: Path) -> None:
+    """Print a comparison's warnings, where it was written and its metrics."""
     _print_warnings(results)
     print_written(out)
     metrics = results["metrics"].items()
@@ -102,6 +118,7 @@ def finish_comparison(results: dict[str, Any], out: Path) -> None:
 
 
 def finish_cohort(results: dict[str, Any], out: Path) -> None:
+    """Print each failed case's error and the cohort's counts. Exits 1 if a case is not complete."""
     failed = [case for case in results["cases"] if case["status"] != "ok"]
     for case in failed:
         print_error(f"{case['id']}: {case['error']}")

@@ -1,1 +1,1 @@
-"""HTML, PDF and site templates. Nothing here knows of fibres."""
+"""Writes HTML and PDF from the built-in templates or a site's. Nothing here knows of fibres."""

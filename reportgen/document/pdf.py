@@ -12,6 +12,7 @@ PDF_PACKAGES = "libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0 fonts-dejav
 
 
 def pdf_library() -> Any:
+    """The WeasyPrint module. Raises ``CannotRenderError`` if it cannot load Pango."""
     try:
         with redirect_stdout(io.StringIO()):  # WeasyPrint prints advice of its own on failure
             import weasyprint
@@ -24,7 +25,10 @@ def pdf_library() -> Any:
 
 
 def lay_out(html: str) -> Any:
-    """WeasyPrint's document. Only ``data:`` addresses load, so no template reaches the network."""
+    """The HTML laid out in pages, as a WeasyPrint document.
+
+    Only ``data:`` addresses load, so no template reaches the network.
+    """
     library = pdf_library()
     fetcher = library.URLFetcher(allowed_protocols=["data"])
     with _errors_raised():
@@ -32,6 +36,7 @@ def lay_out(html: str) -> Any:
 
 
 def pdf_bytes(document: Any) -> bytes:
+    """A laid-out document as the bytes of a PDF file."""
     with _errors_raised():
         return document.write_pdf()
 
@@ -42,6 +47,7 @@ def page_of(document: Any, anchor: str) -> int | None:
 
 
 def trial_pdf() -> str:
+    """Make a tiny PDF, and return a sentence that says so or raise ``CannotRenderError``."""
     if b"%PDF" not in pdf_bytes(lay_out("<p>Trial</p>")):
         raise CannotRenderError("WeasyPrint wrote no PDF.", f"Install {PDF_PACKAGES}.")
     return f"WeasyPrint {pdf_library().__version__} makes PDFs."

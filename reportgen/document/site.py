@@ -15,7 +15,10 @@ LOGOS = {"logo.svg": "image/svg+xml", "logo.png": "image/png", "logo.jpg": "imag
 
 @dataclass(frozen=True)
 class Site:
-    """A template in ``folder`` takes the place of the built-in one of the same name."""
+    """An institution's own templates, paper size and logo.
+
+    A template in ``folder`` takes the place of the built-in one of the same name.
+    """
 
     folder: Path | None = None
     paper: str = "a4"
@@ -28,6 +31,7 @@ current_site = _site.get
 
 @contextmanager
 def using_site(folder: Path | None) -> Iterator[None]:
+    """Write documents with the site in ``folder``, or with none, inside the block."""
     token = _site.set(read_site(folder) if folder else Site())
     try:
         yield
@@ -36,6 +40,7 @@ def using_site(folder: Path | None) -> Iterator[None]:
 
 
 def read_site(folder: Path) -> Site:
+    """The site in a folder, with the paper size of any ``site.toml`` and any logo."""
     if not folder.is_dir():
         raise InputError(f"the site folder {folder} does not exist.")
     settings = PaperSettings()

@@ -79,17 +79,22 @@ def _logo(path: Path | None) -> Markup:
 
 
 def data_address(content: bytes, kind: str) -> str:
+    """The content as a base64 ``data:`` URL of the media type ``kind``."""
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
 def embedded(picture: Picture, quality: int = 86) -> str:
+    """A picture as a ``data:`` URL: SVG if it has one, and else JPEG."""
     if picture.svg:
         return data_address(picture.svg.encode(), "image/svg+xml")
     return data_address(picture.jpeg(quality), "image/jpeg")
 
 
 def embedded_frame(picture: Picture) -> str:
-    """The page's controls hold dozens of frames, so theirs is the smallest format."""
+    """A frame as a WebP ``data:`` URL.
+
+    The page's controls hold dozens of frames, so theirs is the smallest format.
+    """
     return data_address(picture.webp(), "image/webp")
 
 

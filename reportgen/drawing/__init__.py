@@ -1,1 +1,1 @@
-"""What every figure shares: camera, scenes, slices, layout and palette."""
+"""What every figure shares: camera, scenes, slices, streamtubes, layout and palette."""

@@ -31,7 +31,10 @@ _OBLIQUE = np.sin(np.radians(22.5))
 
 @dataclass(frozen=True, eq=False)
 class Camera:
-    """Looks along ``forward`` at ``centre``. Depth is in mm along ``forward``, 0 at the centre."""
+    """A parallel projection that looks along ``forward`` at ``centre``, in world mm.
+
+    Depth is in mm along ``forward``, 0 at the centre.
+    """
 
     centre: FloatArray
     forward: FloatArray
@@ -46,7 +49,10 @@ class Camera:
 
     @property
     def world_to_picture(self) -> FloatArray:
-        """(3, 4): a point's column, row and depth. Pixel centres are at whole numbers."""
+        """The affine (3, 4) from a world point to its column, row and depth.
+
+        Pixel centres are at whole numbers.
+        """
         axes = np.array(
             [self.right / self.mm_per_pixel, -self.up / self.mm_per_pixel, self.forward]
         )
@@ -92,12 +98,16 @@ def magnification() -> float:
 
 
 def pixels_per_mm() -> float:
+    """Pixels in a millimetre of paper, at the current magnification."""
     return DPI / 25.4 * magnification()
 
 
 @contextmanager
 def magnified(times: float) -> Iterator[None]:
-    """It holds for the whole process, as does the one window that draws."""
+    """Draw figures ``times`` finer than ``DPI`` inside the block.
+
+    It holds for the whole process, as does the one off-screen window.
+    """
     _magnifications.append(times)
     try:
         yield
@@ -106,7 +116,10 @@ def magnified(times: float) -> Iterator[None]:
 
 
 def direction_letters(direction: FloatArray) -> str:
-    """One letter, or two or three for an oblique direction, the strongest first."""
+    """The anatomical letters (L, R, P, A, I, S) of a world direction.
+
+    There is one letter, or two or three for an oblique direction, the strongest first.
+    """
     axes = [a for a in np.argsort(-np.abs(direction)) if abs(direction[a]) > _OBLIQUE]
     return "".join(_LETTERS[axis][int(direction[axis] > 0)] for axis in axes)
 

@@ -1,4 +1,4 @@
-"""What every page of a patient's report draws with."""
+"""The figure context, which every page of a patient's report draws with."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -19,7 +19,10 @@ from reportgen.margins.tract import TractLesionPair
 
 @dataclass(frozen=True, eq=False)
 class FigureContext:
-    """``interactive`` asks for the further pictures that the HTML page's controls need."""
+    """A patient's findings, scene and tract colours, and the figures drawn from them so far.
+
+    ``interactive`` asks for the further pictures that the HTML page's controls need.
+    """
 
     findings: Findings
     folder: Path | None

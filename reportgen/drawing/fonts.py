@@ -7,6 +7,6 @@ FAMILY = "Source Sans Pro"
 
 
 def font_files() -> dict[int, Path]:
-    """A file for each weight."""
+    """The typeface's TrueType file for each font weight."""
     folder = Path(str(files("font_source_sans_pro"))) / "files"
     return {400: folder / "SourceSansPro-Regular.ttf", 600: folder / "SourceSansPro-Semibold.ttf"}

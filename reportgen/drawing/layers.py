@@ -19,7 +19,10 @@ _SOFT_DEPTH_MM = 0.4
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """``colour`` (rows, columns, 3) is already multiplied by ``alpha``. ``depth`` is in mm."""
+    """A picture with an alpha and a depth at each pixel, for compositing.
+
+    ``colour`` (rows, columns, 3) is already multiplied by ``alpha``. ``depth`` is in mm.
+    """
 
     colour: FloatArray
     alpha: FloatArray
@@ -48,7 +51,7 @@ class Layer:
         )
 
     def shadowed(self, radius_pixels: float, strength: float, reach_mm: float) -> "Layer":
-        """Darker where a pixel lies deeper than those around it, as in a groove."""
+        """The layer, darker where a pixel lies deeper than those around it, as in a groove."""
         step = max(1, int(radius_pixels / 3))
         alpha = self.alpha[::step, ::step]
         around = ndimage.gaussian_filter(self.depth[::step, ::step] * alpha, radius_pixels / step)
@@ -59,7 +62,10 @@ class Layer:
 
 
 def in_front(depth: FloatArray, other: FloatArray) -> FloatArray:
-    """1 where ``depth`` is nearer, 0 where it is further, and a smooth seam where they meet."""
+    """How much each pixel at ``depth`` lies in front of one at ``other``, from 0 to 1.
+
+    It is 1 where ``depth`` is nearer, 0 where it is further, and a smooth seam where they meet.
+    """
     return np.clip((other - depth) / np.float32(_SOFT_DEPTH_MM) + np.float32(0.5), 0, 1)
 
 
@@ -70,6 +76,7 @@ def enlarged(values: FloatArray, shape: tuple[int, ...]) -> FloatArray:
 
 
 def blank(shape: tuple[int, int], grey: float = 1.0) -> FloatArray:
+    """A picture (rows, columns, 3) of one grey, white by default."""
     return np.full((*shape, 3), grey, np.float32)
 
 
@@ -80,4 +87,5 @@ def painted(picture: FloatArray, colour: FloatArray, coverage: FloatArray) -> Fl
 
 
 def as_bytes(picture: FloatArray) -> Array:
+    """A picture with values from 0 to 1 as uint8, clipped and rounded."""
     return (np.clip(picture, 0, 1) * 255 + 0.5).astype(np.uint8)

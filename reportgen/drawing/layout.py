@@ -1,4 +1,4 @@
-"""A figure on paper: panels and charts placed in millimetres, with letters, scale and legend."""
+"""The figure layout: panels and charts placed in mm on paper, with letters, scale and legend."""
 
 import io
 import logging
@@ -61,6 +61,8 @@ _STYLE: dict[Any, Any] = {
 
 @dataclass(frozen=True)
 class FigureLayout:
+    """A matplotlib figure on which things are placed in mm from the upper left corner."""
+
     figure: Figure
     width_mm: float
     height_mm: float
@@ -74,7 +76,7 @@ class FigureLayout:
         self.figure.text(left / self.width_mm, 1 - top / self.height_mm, text, **style)
 
     def title(self, left: float, top: float, text: str) -> None:
-        """A heading for what starts at ``top``."""
+        """Write a heading above what starts at ``top``."""
         self.text(left, top - 1.5, text, weight="semibold")
 
     def image(self, left: float, top: float, picture: FloatArray) -> Axes:
@@ -98,7 +100,7 @@ class FigureLayout:
         title: str = "",
         dark: bool = False,
     ) -> Axes:
-        """An anatomical picture, with its side letters and scale bar."""
+        """Place an anatomical picture, with its title, side letters and scale bar."""
         axes = self.image(left, top, picture)
         self.title(left, top, title)
         colour = "white" if dark else INK
@@ -125,7 +127,10 @@ class FigureLayout:
         return axes
 
     def legend(self, keys: Sequence[Artist], top: float | None = None, left: float = 0) -> None:
-        """Rows of keys, by default along the bottom. ``legend_height`` gives the room it takes."""
+        """Place a legend in rows of keys, by default along the bottom.
+
+        ``legend_height`` gives the room it takes.
+        """
         top = self.height_mm - legend_height(keys, self.width_mm) if top is None else top
         columns = _legend_columns(keys, self.width_mm - left)
         self.figure.legend(
@@ -155,7 +160,10 @@ class FigureLayout:
 
 @contextmanager
 def new_layout(height_mm: float, width_mm: float = WIDTH_MM) -> Iterator[FigureLayout]:
-    """The house style holds inside the block, whatever the user's matplotlibrc says."""
+    """An empty figure layout of this size on paper.
+
+    The house style holds inside the block, whatever the user's matplotlibrc says.
+    """
     with mpl.rc_context():
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE | {"font.family": _families()})
@@ -183,19 +191,23 @@ def columns_of(count: int, width_mm: float = WIDTH_MM) -> tuple[list[float], flo
 
 
 def halo(colour: str, width: float = 1.8) -> list[patheffects.AbstractPathEffect]:
+    """Path effects that put a rim of ``colour`` round text or a line, ``width`` points wide."""
     return [patheffects.withStroke(linewidth=width, foreground=colour, alpha=0.7)]
 
 
 def shortened(text: str, most: int = 44) -> str:
+    """The text on one line, cut with an ellipsis to at most ``most`` characters."""
     text = " ".join(text.split())
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def swatch(label: str, colour: str, edge: str = "none", **style: Any) -> Patch:
+    """A legend key that shows a filled patch."""
     return Patch(facecolor=colour, edgecolor=edge, linewidth=0.7, label=_label(label), **style)
 
 
 def stroke(label: str, colour: str, width: float = 1.2, **style: Any) -> Line2D:
+    """A legend key that shows a line, or a marker if ``style`` names one."""
     return Line2D([], [], color=colour, linewidth=width, label=_label(label), **style)
 
 
@@ -215,4 +227,5 @@ def _legend_columns(keys: Sequence[Artist], width_mm: float) -> int:
 
 
 def legend_height(keys: Sequence[Artist], width_mm: float = WIDTH_MM) -> float:
+    """The height that a legend of these keys takes, in mm."""
     return LEGEND_MM + 4 * (-(-len(keys) // _legend_columns(keys, width_mm)) - 1)

@@ -18,7 +18,10 @@ _BUILT_IN = ("cst", "or", "af", "ifof", "uf", "fat")
 
 
 def tract_colours(names: Iterable[str]) -> dict[str, str]:
-    """Twins share a colour, and a built-in tract has the same one in every report."""
+    """A ``#rrggbb`` colour for each tract, by name.
+
+    A left and a right twin share a colour, and a built-in tract has the same one in every report.
+    """
     families = {name: name.removesuffix("_left").removesuffix("_right") for name in names}
     colours = {f: c for f, c in zip(_BUILT_IN, _TRACTS, strict=False) if f in families.values()}
     free = [colour for colour in _TRACTS if colour not in colours.values()]
@@ -38,9 +41,10 @@ def mix(first: str, second: str, share: float) -> str:
 
 
 def as_hex(colour: FloatArray) -> str:
+    """Three values from 0 to 1 as ``#rrggbb``."""
     return "#" + bytes(np.rint(np.clip(colour, 0, 1) * 255).astype(np.uint8)).hex()
 
 
 def tint(colour: str, amount: float) -> str:
-    """Lighter for a positive ``amount`` and darker for a negative one."""
+    """The colour, mixed with white for a positive ``amount`` and with black for a negative one."""
     return mix(colour, "#ffffff" if amount > 0 else "#000000", abs(amount))

@@ -1,4 +1,4 @@
-"""A finished figure."""
+"""Finished figures: their encodings, their size on paper and their files."""
 
 import io
 import re
@@ -17,7 +17,7 @@ _WIDEST_FRAME = 1000
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """``name`` is the stem of its file. A chart also has ``svg``."""
+    """A finished figure. ``name`` is the stem of its file. A chart also has ``svg``."""
 
     name: str
     image: Image.Image

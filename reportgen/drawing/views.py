@@ -66,6 +66,7 @@ def _apparent_gap(side: FloatArray, points: FloatArray, body: FloatArray) -> flo
 
 
 def view_title(view: str, side: str | FloatArray) -> str:
+    """A panel's title that says from where it is seen, such as "From the left and above"."""
     direction = unit(np.array(VIEWS[side] if isinstance(side, str) else side, float))
     whence = " and ".join(_WORDS[letter] for letter in direction_letters(direction)[:2])
     titles = {"gap": f"Across the gap, from {whence}", "approach": "Along the approach"}
@@ -76,5 +77,6 @@ _ENDS = (("left", "right"), ("back", "front"), ("lower", "upper"))
 
 
 def along_label(course: FloatArray) -> str:
+    """The axis label for position along a tract's course (N, 3), which names its two ends."""
     axis = int(np.argmax(np.abs(course[-1] - course[0])))
     return "Position from its {} end to its {} end (mm)".format(*_ENDS[axis])

@@ -36,12 +36,12 @@ class Part(StrEnum):
 
 
 def no_result(analysis: PatientAnalysis) -> tuple[None, list[Check]]:
-    """The ``compute`` of a section that only shows what every run finds."""
+    """Compute nothing: the ``compute`` of a section that only shows what every run finds."""
     return None, []
 
 
 def has_near_tracts(result: object, findings: Findings) -> bool:
-    """The ``has_content`` of a section that is about the tracts with pages of their own."""
+    """Whether any tract has pages of its own: the ``has_content`` of a section about those."""
     return bool(findings.pairs)
 
 

@@ -1,1 +1,1 @@
-"""Settings, and the order of the stages of each command."""
+"""The workflow of each command: its settings, the order of its stages and its output."""

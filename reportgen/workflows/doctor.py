@@ -10,6 +10,7 @@ from reportgen.kernels.caches import ensure_cache_home
 
 
 def examine_machine() -> list[Check]:
+    """One check each of whether this machine can draw figures and make PDFs."""
     ensure_cache_home()
     return [_tried("figures", _figures), _tried("pdf", trial_pdf)]
 

@@ -16,6 +16,7 @@ _MOST_NAMED = 8
 
 
 def software() -> dict[str, Any]:
+    """The versions of reportgen and its main libraries, the time now and the thread count."""
     return {
         "version": __version__,
         "created": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
@@ -30,6 +31,7 @@ def digests(sources: Mapping[str, Sequence[Path]]) -> dict[str, dict[str, str]]:
 
 
 def digest(paths: Sequence[Path]) -> str:
+    """One SHA-256, in hex, of the files' contents in order."""
     summed = hashlib.sha256()
     for path in paths:
         with path.open("rb") as file:

@@ -1,4 +1,4 @@
-"""The anatomy around a tract, as one camera sees it."""
+"""A patient's anatomy as a 3D scene, its view through one camera, and plain streamtubes for it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -53,7 +53,7 @@ class AnatomyOptions:
 
 @dataclass(frozen=True, eq=False)
 class SceneView:
-    """The context in one view, ready to receive tubes or silhouettes."""
+    """The anatomy as one camera sees it, ready to receive tubes or silhouettes."""
 
     camera: Camera
     background: FloatArray
@@ -66,7 +66,10 @@ class SceneView:
         return replace(self, opaque=self.opaque.merged(layer))
 
     def picture(self, overlay: Layer | None = None) -> FloatArray:
-        """``overlay`` has already been cut away where the opaque anatomy hides it."""
+        """The finished picture (rows, columns, 3) of the view, with any ``overlay`` in it.
+
+        ``overlay`` has already been cut away where the opaque anatomy hides it.
+        """
         picture = self.opaque.over(self.background)
         nearest = np.minimum(self.opaque.depth, overlay.depth) if overlay else self.opaque.depth
         if self.haze:
@@ -170,4 +173,5 @@ def tube_solid(bundle: Bundle, colour: str, most: int = 250, radius_mm: float = 
 
 
 def tube_layer(solids: Sequence[Solid], camera: Camera) -> Layer:
+    """Solids rendered into a layer, with shadows in the grooves between tubes."""
     return draw(solids, camera).shadowed(1.2 / camera.mm_per_pixel, 0.4, 4)

@@ -12,7 +12,10 @@ from reportgen.drawing.scene.window import Mesh
 
 
 def isosurface(volume: Volume, level: float, smoothing: float = 0.02) -> Mesh:
-    """A closed surface, smoothed without shrinking. A lower ``smoothing`` pass band is smoother."""
+    """The closed surface of a volume at ``level``, smoothed without shrinking.
+
+    A lower ``smoothing`` pass band is smoother.
+    """
     data = np.pad(volume.data.astype(np.float32), 1)
     grid = pv.ImageData(dimensions=data.shape, origin=(-1, -1, -1))
     grid["values"] = data.ravel(order="F")
@@ -25,6 +28,7 @@ def isosurface(volume: Volume, level: float, smoothing: float = 0.02) -> Mesh:
 
 
 def region_mesh(region: Region) -> Mesh:
+    """The surface of a sphere, box or mask."""
     if isinstance(region, Sphere):
         return pv.Sphere(
             radius=region.radius, center=region.centre, theta_resolution=96, phi_resolution=64
@@ -41,12 +45,16 @@ def region_mesh(region: Region) -> Mesh:
 
 
 def polylines(bundle: Bundle) -> Mesh:
+    """A bundle's streamlines as a mesh of lines."""
     cells = np.insert(np.arange(len(bundle.points)), bundle.offsets[:-1], bundle.counts)
     return pv.PolyData(bundle.points, lines=cells)
 
 
 def tubes(bundle: Bundle, radius_mm: float, colours: FloatArray | None = None) -> Mesh:
-    """Round tubes. ``colours`` (points, 3), from 0 to 1, go into the array ``rgb``."""
+    """Round tubes along a bundle's streamlines.
+
+    ``colours`` (points, 3), from 0 to 1, go into the array ``rgb``.
+    """
     if not len(bundle):
         return pv.PolyData()
     lines = polylines(bundle)

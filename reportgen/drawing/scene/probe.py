@@ -1,4 +1,4 @@
-"""Whether this machine can render and make PDFs.
+"""Whether VTK can render off screen on this machine, and with which window class.
 
 VTK aborts the process when it finds no OpenGL, so a child process tries a tiny frame first.
 """

@@ -15,7 +15,10 @@ _OPACITY_PER_MM = 0.035
 def cast_rays(
     greys: Volume, density: Volume, camera: Camera, near: FloatArray, far: FloatArray
 ) -> Layer:
-    """The light from between the depths ``near`` and ``far``. Both volumes share one grid."""
+    """A volume rendering of what lies between the depths ``near`` and ``far``, as a layer.
+
+    Both volumes share one grid.
+    """
     starts = greys.to_voxel(camera.plane())
     ahead = greys.world_to_voxel[:3, :3] @ camera.forward
     step = float(greys.voxel_sizes.min())

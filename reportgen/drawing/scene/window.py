@@ -45,7 +45,7 @@ class Solid:
 
 
 def draw(solids: Sequence[Solid], camera: Camera) -> Layer:
-    """Opaque solids, lit from the upper left."""
+    """Render opaque solids into a layer, lit from the upper left."""
     window, renderer = _window()
     rows, columns = (_OVERSAMPLING * size for size in camera.shape)
     window.SetSize(columns, rows)

@@ -15,7 +15,10 @@ _OFF_MIDLINE_MM = 24.0
 
 
 def alignment_figure(name: str, anatomy: Anatomy, other: Volume, label: str) -> Picture:
-    """``other`` runs from 0 to 1, and its contour at ½ is drawn."""
+    """Three orthogonal slices of the anatomy, with a contour of ``other`` over them.
+
+    ``other`` runs from 0 to 1, and its contour at ½ is drawn.
+    """
     brain = Mask(anatomy.brain)
     points = brain.block.to_world(np.argwhere(brain.block.data)[::7])
     through = brain.centroid() + np.array([-_OFF_MIDLINE_MM, 0, 8])

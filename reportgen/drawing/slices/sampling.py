@@ -52,6 +52,7 @@ def slice_greys(anatomy: Anatomy, camera: Camera) -> FloatArray:
 
 
 def slice_picture(anatomy: Anatomy, camera: Camera) -> FloatArray:
+    """The slice through the camera's centre as a dimmed grey picture (rows, columns, 3)."""
     return np.repeat(slice_greys(anatomy, camera)[..., None], 3, axis=2) * np.float32(0.72)
 
 
@@ -76,7 +77,7 @@ def slice_layer(anatomy: Anatomy, camera: Camera, axis: int, position_mm: float)
 
 
 def pale(greys: FloatArray) -> FloatArray:
-    """Lightened, so that coloured figures stand out in front."""
+    """Grey values lightened, so that coloured figures stand out in front."""
     return np.float32(0.6) + np.float32(0.36) * greys
 
 
@@ -86,13 +87,17 @@ def _pixels_past(values: FloatArray, level: float) -> FloatArray:
 
 
 def level_cover(values: FloatArray, level: float) -> FloatArray:
+    """The share of each pixel that lies inside the contour of ``values`` at ``level``."""
     return np.clip(_pixels_past(values, level) + 0.5, 0, 1)
 
 
 def with_contour(
     picture: FloatArray, values: FloatArray, level: float, colour: str, width: float
 ) -> FloatArray:
-    """A smooth line with a dark rim, so that it shows on white and on black."""
+    """The picture with the contour of ``values`` at ``level`` drawn on it.
+
+    It is a smooth line with a dark rim, so that it shows on white and on black.
+    """
     if values.max() < level:
         return picture
     away, width = np.abs(_pixels_past(values, level)), width * magnification()
@@ -106,7 +111,10 @@ def with_contour(
 
 
 def region_cover(region: Region, camera: Camera) -> FloatArray:
-    """1 inside the region's cut, falling smoothly through ½ at its true edge."""
+    """A region's cut by the plane through the camera's centre, as a map (rows, columns).
+
+    It is 1 inside, and falls smoothly through ½ at the true edge.
+    """
     coarse = camera.at_scale(min(1, camera.mm_per_pixel / 0.15))
     if isinstance(region, Mask):
         inside = region.contains(coarse.plane()).astype(np.float32)
@@ -123,7 +131,10 @@ def contoured_slice(
     tracts: Sequence[tuple[Volume, str]],
     line_scale: float = 1.0,
 ) -> FloatArray:
-    """``tracts`` pairs each probability map with its colour."""
+    """A slice (rows, columns, 3) with the lesions' outlines and the tracts' probability contours.
+
+    ``tracts`` pairs each probability map with its colour.
+    """
     picture = slice_picture(anatomy, camera)
     covers = [region_cover(lesion, camera) for lesion in lesions]
     for cover in covers:

@@ -36,6 +36,8 @@ _LEAST_FIELD_MM = 90.0
 
 @dataclass(frozen=True, eq=False)
 class SlicedTract:
+    """A tract as slices show it: its probability map, with a title and a colour."""
+
     title: str
     probability: Volume
     colour: str
@@ -43,11 +45,14 @@ class SlicedTract:
 
 @dataclass(frozen=True, eq=False)
 class Slice:
+    """One rendered slice of a stack, with a title that gives its plane and position."""
+
     title: str
     frame: Frame
 
 
 def plane_title(plane: str, camera: Camera) -> str:
+    """A slice's title: its plane, and its world coordinate in whole mm."""
     axis = int(np.argmax(np.abs(camera.forward)))
     position = f"{round(camera.centre[axis]):d}".replace("-", "−")
     return f"{plane.capitalize()}, {'xyz'[axis]} = {position} mm"
@@ -61,6 +66,7 @@ def three_slices(
     lesion: str | None,
     approach: Approach | None,
 ) -> Picture:
+    """Axial, coronal and sagittal slices through ``centre``, with the tract's contours."""
     corners = np.array(
         [centre - 20, centre + 20, *(scene.lesions[lesion].bounds() if lesion else ())]
     )
@@ -127,6 +133,7 @@ def slice_stacks(
 
 
 def slice_series(name: str, stack: Sequence[Slice], tracts: Sequence[SlicedTract]) -> Picture:
+    """One plane's printed row of slices: every second one of its ``stack``."""
     keys = [swatch("Lesion", tint(LESION_ON_DARK, 0.55), LESION_ON_DARK)]
     keys += [swatch(tract.title, tract.colour) for tract in tracts]
     lefts, width = columns_of(SERIES_LENGTH)

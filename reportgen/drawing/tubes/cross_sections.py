@@ -15,8 +15,11 @@ Shape = Literal["circle", "ellipse", "superquadric"]
 
 @dataclass(frozen=True)
 class TubeStyle:
-    """With a ``variable`` radius the half-widths are λ₂ and λ₃ times ``radius_mm``; else they are
-    1 and σ = λ₃/λ₂ times it. Neither factor falls under ``least``."""
+    """The shape and size of a streamtube's cross-section.
+
+    With a ``variable`` radius the half-widths are λ₂ and λ₃ times ``radius_mm``; else they are 1
+    and σ = λ₃/λ₂ times it. Neither factor falls under ``least``.
+    """
 
     shape: Shape = "superquadric"
     radius_mm: float = 0.5
@@ -27,7 +30,7 @@ class TubeStyle:
 
 @dataclass(frozen=True, eq=False)
 class Sections:
-    """A symmetric tensor across each of a bundle's P points."""
+    """A bundle's cross-sections: a symmetric tensor across each of its P points."""
 
     axes: FloatArray
     """(P, 3): the eigenvector of λ₂, of either sign."""
@@ -36,18 +39,18 @@ class Sections:
 
     @property
     def ratios(self) -> FloatArray:
-        """σ = λ₃/λ₂, which is 1 where both vanish."""
+        """Each section's ratio σ = λ₃/λ₂, which is 1 where both vanish."""
         wide, narrow = self.values.T
         return np.divide(narrow, wide, out=np.ones_like(wide), where=wide > 0)
 
     def half_widths(self, style: TubeStyle) -> FloatArray:
-        """(P, 2) in mm: along ``axes``, and across them."""
+        """Each section's half-widths (P, 2) in mm: along ``axes``, and across them."""
         wide = self.values[:, 0] if style.variable else np.ones_like(self.values[:, 0])
         narrow = wide if style.shape == "circle" else wide * self.ratios
         return style.radius_mm * np.maximum(np.column_stack([wide, narrow]), style.least)
 
     def roundness(self, style: TubeStyle) -> FloatArray:
-        """σ' = σ^γ: 1 for an ellipse and 0 for a rectangle."""
+        """Each section's roundness σ' = σ^γ: 1 for an ellipse and 0 for a rectangle."""
         return self.ratios ** (style.sharpening if style.shape == "superquadric" else 0)
 
 
@@ -78,8 +81,11 @@ def red_to_white(ratios: FloatArray) -> FloatArray:
 
 
 def section_angles(sides: int) -> FloatArray:
-    """The four corners, and equally many points between each two. Every ``sides / 4``-th angle is
-    a corner, so a section looks the same whichever sign its axes have."""
+    """The angles (sides,) of a cross-section's points, in radians.
+
+    They are the four corners, and equally many points between each two. Every ``sides / 4``-th
+    angle is a corner, so a section looks the same whichever sign its axes have.
+    """
     if sides < 4 or sides % 4:
         raise ValueError(f"a tube needs a multiple of four sides, not {sides}")
     return np.pi / 4 + 2 * np.pi * np.arange(sides) / sides
@@ -87,7 +93,10 @@ def section_angles(sides: int) -> FloatArray:
 
 @inline
 def superquadric_radius(cosine: float, sine: float, roundness: float) -> float:
-    """Equation 2 with its larger term taken out, which leaves it finite for a square."""
+    """The radius of a unit superquadric section at the angle with this cosine and sine.
+
+    It is equation 2 with its larger term taken out, which leaves it finite for a square.
+    """
     larger, smaller = max(abs(cosine), abs(sine)), min(abs(cosine), abs(sine))
     if roundness < 1e-4:
         return 1 / larger

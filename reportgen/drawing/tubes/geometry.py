@@ -27,6 +27,8 @@ ROUND_ABOVE = 0.85
 
 @dataclass(frozen=True, eq=False)
 class Tubes:
+    """A bundle's streamtubes as one triangle mesh, with ``vertices`` and ``normals`` (V, 3)."""
+
     vertices: FloatArray
     normals: FloatArray
     triangles: IntArray
@@ -37,7 +39,10 @@ class Tubes:
     """For each vertex, the one that it is a copy of, or itself."""
 
     def welded(self) -> "Tubes":
-        """Without the copies: closed surfaces, in which every edge joins two triangles."""
+        """The mesh without copied vertices.
+
+        Its surfaces are closed: every edge joins two triangles.
+        """
         kept = self.originals == np.arange(len(self.originals))
         numbers = (np.cumsum(kept, dtype=np.int32) - 1)[self.originals]
         return Tubes(

@@ -1,4 +1,4 @@
-"""Streamtubes as meshes for the stage."""
+"""Streamtubes as VTK meshes for the off-screen window."""
 
 import numpy as np
 import pyvista as pv
@@ -11,7 +11,10 @@ from reportgen.drawing.tubes.geometry import Tubes, build_tubes
 
 
 def tube_mesh(tubes: Tubes, colours: FloatArray | None = None) -> Mesh:
-    """``colours`` (P, 3), from 0 to 1, are those of the bundle's points."""
+    """The tubes' triangles and normals as a VTK mesh.
+
+    ``colours`` (P, 3), from 0 to 1, are those of the bundle's points.
+    """
     if not len(tubes.triangles):
         return pv.PolyData()
     mesh = pv.PolyData.from_regular_faces(tubes.vertices, tubes.triangles)

@@ -1,1 +1,1 @@
-"""The figures of the input checks."""
+"""The report's appendix, with the input checks and their figures."""

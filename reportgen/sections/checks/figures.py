@@ -16,6 +16,7 @@ from reportgen.preprocess.motion import MOTION_WARNING_MM
 
 
 def draw(result: None, context: FigureContext) -> dict[str, Any]:
+    """The figures of template fit, T1 alignment and motion. One that does not apply is None."""
     images, scan = context.findings.images, context.findings.scan
     figures: dict[str, Any] = dict.fromkeys(("template", "t1", "motion"))
     bright = images.anisotropy.with_data(np.minimum(images.anisotropy.data / 0.7, 1))
@@ -41,6 +42,7 @@ def draw(result: None, context: FigureContext) -> dict[str, Any]:
 
 
 def motion_chart(displacement_mm: FloatArray, dropped: IntArray, warning_mm: float) -> Picture:
+    """A bar chart of each volume's head displacement, which marks those with dropped slices."""
     volumes, moved = np.arange(1, len(displacement_mm) + 1), np.asarray(displacement_mm)
     with new_layout(27 + LEGEND_MM) as layout:
         axes = layout.axes((11, 1.5, 161, 17))

@@ -14,10 +14,11 @@ from reportgen.sections.differences.tensor_images import TensorImage
 def with_added_noise(
     scan: Scan, fit: TensorFit, snr: float, seed: int, where: BoolArray | None = None
 ) -> TensorImage:
-    """Add complex Gaussian noise of σ = S₀ / ``snr``, take the magnitude and fit again.
+    """The scan's tensors, fitted again after more noise is added.
 
-    S₀ is the median unweighted signal of white matter. Missing measurements stay missing, and
-    voxels outside ``where`` (X, Y, Z) keep their tensors.
+    The noise is complex Gaussian with σ = S₀ / ``snr``, and the magnitude is taken. S₀ is the
+    median unweighted signal of white matter. Missing measurements stay missing, and voxels outside
+    ``where`` (X, Y, Z) keep their tensors.
     """
     brain = fit.brain.data
     white = fit.anisotropy().data[brain] > WHITE_MATTER_FA

@@ -1,4 +1,7 @@
-"""All that a comparison found. Its numbers and figures are made from this alone."""
+"""The results of ``reportgen compare`` and of the built-in study of difference maps.
+
+Their numbers and figures are made from these alone.
+"""
 
 from dataclasses import asdict, dataclass
 from typing import Literal
@@ -16,7 +19,10 @@ NEAR = "near_lesion"
 
 @dataclass(frozen=True, eq=False)
 class ComparedScans:
-    """``counts`` says what became of the seeds of the whole-brain model."""
+    """Two scans' tensor images on one grid, and the registration that put them there.
+
+    ``counts`` says what became of the seeds of the whole-brain model.
+    """
 
     images: tuple[TensorImage, TensorImage]
     alignment: Alignment
@@ -25,7 +31,10 @@ class ComparedScans:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """``reach_mm`` is how far from the lesion the part near it reaches."""
+    """All that a comparison of two tractograms or two scans found.
+
+    ``reach_mm`` is how far from the lesion the part near it reaches.
+    """
 
     names: tuple[str, str]
     difference: Difference
@@ -42,7 +51,10 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False)
 class ThreeCases:
-    """The study of difference maps. Integrators stand against RK4, and ``noise`` is by SNR."""
+    """The result of the built-in study of difference maps: integrators, noise and a second scan.
+
+    Integrators stand against RK4, and ``noise`` is by SNR.
+    """
 
     name: str
     counts: dict[str, int]
@@ -54,6 +66,7 @@ class ThreeCases:
 
 
 def comparison_results(comparison: Comparison) -> Numbers:
+    """A comparison's numbers, as ``results.json`` holds them."""
     scans = comparison.scans
     return {
         "schema_version": SCHEMA_VERSION,

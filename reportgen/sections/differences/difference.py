@@ -43,7 +43,10 @@ class Spread:
 
 @dataclass(frozen=True, eq=False)
 class ShownTubes:
-    """A sample of one model. ``local`` has a value for each point, infinite with no partner."""
+    """The sample of one model's fibres that is drawn as tubes.
+
+    ``local`` has a value for each point, infinite with no partner.
+    """
 
     bundle: Bundle
     local: dict[str, FloatArray]
@@ -65,7 +68,10 @@ class ShownTubes:
 
 @dataclass(frozen=True, eq=False)
 class Difference:
-    """Each pair of values is of the first model and the second."""
+    """How two models of the same fibres differ, as a whole and in named parts.
+
+    Each pair of values is of the first model and the second.
+    """
 
     metrics: Metrics
     streamlines: tuple[int, int]
@@ -83,7 +89,10 @@ def difference_of(
     tensors: tuple[Volume, Volume] | tuple[None, None] = (None, None),
     parts: Mapping[str, Selector] | None = None,
 ) -> Difference:
-    """Every fibre is counted, and about ``most_tubes`` of each model are kept to be drawn."""
+    """The difference between two paired bundles, as a whole and in each of ``parts``.
+
+    Every fibre is counted, and about ``most_tubes`` of each model are kept to be drawn.
+    """
     a, b = pairs.sides
     weights = [_length_at_points(side.bundle) for side in (a, b)]
     local = [_local(side, lengths) for side, lengths in zip((a, b), weights, strict=True)]
@@ -104,7 +113,10 @@ def difference_of(
 
 
 def saturation(distance_mm: FloatArray, max_mm: float) -> FloatArray:
-    """0 where a tube meets its partner; 1 from ``max_mm`` on, and where it has none."""
+    """The colour saturation for each distance from a tube to its partner.
+
+    It is 0 where a tube meets its partner; 1 from ``max_mm`` on, and where it has none.
+    """
     return np.minimum(distance_mm / max_mm, 1)
 
 

@@ -8,6 +8,7 @@ from reportgen.sections.differences.tensor_images import Alignment
 
 
 def difference_numbers(difference: Difference) -> Numbers:
+    """A difference's metrics, counts and spreads, as ``results.json`` holds them."""
     return {
         "metrics": asdict(difference.metrics),
         "streamlines": difference.streamlines,
@@ -37,6 +38,7 @@ def _spread(spread: Spread | None) -> Numbers:
 
 
 def alignment_numbers(alignment: Alignment) -> Numbers:
+    """The rigid registration of a second scan, as ``results.json`` holds it."""
     fit = alignment.fit
     return {
         "second_to_first": fit.moving_to_fixed.round(6),

@@ -19,6 +19,8 @@ class Variation:
 
 @dataclass(frozen=True, eq=False)
 class VariedTract:
+    """One tract's margins and its variations. ``margins`` and ``reach_mm`` are by lesion."""
+
     margins: dict[str, OtherMargin]
     """With nothing changed."""
     reach_mm: dict[str, float]
@@ -28,6 +30,8 @@ class VariedTract:
 
 @dataclass(frozen=True, eq=False)
 class Variations:
+    """The section's result: what was changed, and what became of each near tract."""
+
     algorithm: str
     integrators: tuple[str, str]
     added_snr: float

@@ -63,6 +63,7 @@ class _Variant:
 
 
 def compute(analysis: PatientAnalysis) -> tuple[Variations, list[Check]]:
+    """Track each near tract again with another integrator, added noise and any second scan."""
     settings, tracking, preprocessed = (
         analysis.options.table(DifferenceSettings),
         analysis.options.tracking,
@@ -163,6 +164,7 @@ def _varied(
 
 
 def numbers(result: Variations, findings: Findings) -> dict[str, Any]:
+    """The changes made, and each tract's differences and margins, for ``results.json``."""
     tracts = {pair.tract: _numbers(result.tracts.get(pair.tract)) for pair in findings.pairs}
     return {
         "differences": {

@@ -1,4 +1,4 @@
-"""The ``[differences]`` table."""
+"""The ``[differences]`` table, and the types of the keys that other settings share with it."""
 
 from typing import Annotated, Literal
 
@@ -32,6 +32,8 @@ ExactVoxels = Annotated[
 
 
 class DifferenceSettings(Settings):
+    """The ``[differences]`` table: what is changed, and how the differences are shown."""
+
     LOOKS = ("max_mm", "local")
 
     max_mm: Saturation = 5

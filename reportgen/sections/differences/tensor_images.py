@@ -18,7 +18,10 @@ LEAST_COVERAGE = 0.8
 
 @dataclass(frozen=True, eq=False)
 class TensorImage:
-    """``tensors`` (X, Y, Z, 6) are zero outside the boolean ``brain``, which is on their grid."""
+    """A volume of diffusion tensors with its brain mask.
+
+    ``tensors`` (X, Y, Z, 6) are zero outside the boolean ``brain``, which is on their grid.
+    """
 
     tensors: Volume
     brain: Volume
@@ -31,7 +34,7 @@ class TensorImage:
         return self.brain.with_data(fractional_anisotropy(self.tensors.data).astype(np.float32))
 
     def within(self, brain: Volume) -> "TensorImage":
-        """Only where another mask on this grid holds too."""
+        """The image, kept only where another mask on this grid holds too."""
         inside = self.brain.data & brain.data
         tensors = self.tensors.with_data(self.tensors.data * inside[..., None])
         return TensorImage(tensors, brain.with_data(inside))
@@ -39,7 +42,10 @@ class TensorImage:
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """``coverage`` is the share of the first scan's brain that the second scan's covers."""
+    """The rigid registration of a second scan to the first.
+
+    ``coverage`` is the share of the first scan's brain that the second scan's covers.
+    """
 
     fit: RigidFit
     coverage: float
@@ -66,13 +72,16 @@ class Alignment:
 
 
 def tensors_at(tensors: Volume, points: FloatArray) -> FloatArray:
-    """(P, 6), interpolated linearly."""
+    """The tensors (P, 6) at world ``points`` (P, 3), interpolated linearly."""
     parts = (tensors.with_data(tensors.data[..., k]).interpolate(points) for k in range(6))
     return np.stack(list(parts), axis=-1)
 
 
 def isotropic_grid(volume: Volume, spacing: float) -> Volume:
-    """Cubes along a volume's own axes that cover it. An isotropic volume keeps its grid."""
+    """An empty grid of ``spacing`` mm cubes that covers a volume along its own axes.
+
+    An isotropic volume of that spacing keeps its grid.
+    """
     steps = spacing / volume.voxel_sizes
     shape = np.maximum(np.rint(volume.shape / steps), 1).astype(int)
     to_old = scaling(steps, (np.array(volume.shape) - 1 - (shape - 1) * steps) / 2)
@@ -80,12 +89,15 @@ def isotropic_grid(volume: Volume, spacing: float) -> Volume:
 
 
 def rotated(tensors: FloatArray, rotation: FloatArray) -> FloatArray:
-    """R D Rᵀ, for tensors (..., 6)."""
+    """The tensors (..., 6) after a rotation (3, 3): R D Rᵀ."""
     return as_components(rotation @ as_matrices(tensors) @ rotation.T)
 
 
 def resampled(image: TensorImage, onto: Volume, move: FloatArray | None = None) -> TensorImage:
-    """After a rigid ``move`` (4, 4) of the head, which turns its tensors too. Tricubic."""
+    """A tensor image on the grid of ``onto``, by tricubic interpolation.
+
+    Any rigid ``move`` (4, 4) of the head comes first, and turns its tensors too.
+    """
     move = np.eye(4) if move is None else move
     moved = Volume(image.brain.data.astype(np.float32), move @ image.brain.voxel_to_world)
     inside = moved.resampled(onto).data >= 0.5

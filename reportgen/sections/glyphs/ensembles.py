@@ -38,7 +38,7 @@ _CHUNK = 16
 
 @dataclass(frozen=True, eq=False)
 class OdfEnsembles:
-    """ODFs of the shell ``volumes``."""
+    """The source of each voxel's ensemble of ODFs, fitted to the shell ``volumes``."""
 
     scan: Scan
     volumes: IntArray
@@ -60,11 +60,17 @@ class OdfEnsembles:
 
     @property
     def correction(self) -> str:
-        """With 15 unknowns leverage is so high that HC3 would multiply the noise."""
+        """The wild bootstrap's leverage correction: HC2, unless HC3 was asked for.
+
+        With 15 unknowns leverage is so high that HC3 would multiply the noise.
+        """
         return "hc3" if self.bootstrap.correction == "hc3" else "hc2"
 
     def of_voxel(self, voxel: int, members: int) -> Shapes | None:
-        """None where too many measurements are missing. ``voxel`` is a flat index."""
+        """One voxel's best-fitting ODF and ``members`` resampled ones.
+
+        None where too many measurements are missing. ``voxel`` is a flat index.
+        """
         signal = attenuations(self.scan, np.array([voxel]), self.volumes)[0]
         model = self.model.of_volumes(signal > 0)
         if model is None:
@@ -81,7 +87,10 @@ class OdfEnsembles:
 
 @dataclass(frozen=True, eq=False)
 class TensorEnsembles:
-    """Ellipsoids or superquadrics. Wild members are the replicates that are tracked."""
+    """The source of each voxel's ensemble of tensor ellipsoids or superquadrics.
+
+    Wild members are the replicates that are tracked.
+    """
 
     kind: Shape
     fit: TensorFit
@@ -98,7 +107,10 @@ class TensorEnsembles:
 
     @property
     def degrees_of_freedom(self) -> int:
-        """Repeats of the unweighted volume say nothing of the noise in the others."""
+        """The residual degrees of freedom of the weighted volumes.
+
+        Repeats of the unweighted volume say nothing of the noise in the others.
+        """
         return int(self.gradients.weighted.sum()) - (UNKNOWNS - 1)
 
     @property
@@ -106,7 +118,10 @@ class TensorEnsembles:
         return self.bootstrap.correction_for(self.gradients)
 
     def of_voxel(self, voxel: int, members: int) -> Shapes | None:
-        """None where too many measurements are missing. ``voxel`` is a flat index in the brain."""
+        """One voxel's best-fitting tensor and ``members`` resampled ones.
+
+        None where too many measurements are missing. ``voxel`` is a flat index in the brain.
+        """
         fit, row = self.fit, int(np.searchsorted(self._signed_sums.voxels, voxel))
         present = fit.weights[row] > 0
         spare = int(present.sum()) - UNKNOWNS
@@ -134,7 +149,10 @@ def tensors_of(signals: FloatArray, gradients: Gradients) -> FloatArray:
 
 
 def in_each_voxel(work: Callable[[int], Value], voxels: Iterable[int]) -> list[Value]:
-    """``work`` on every voxel, with the threads shared between voxels and not within them."""
+    """The result of ``work`` in every voxel, in order.
+
+    The threads are shared between voxels and not within them.
+    """
 
     every = [int(voxel) for voxel in voxels]
     chunks = (every[start : start + _CHUNK] for start in range(0, len(every), _CHUNK))

@@ -22,7 +22,7 @@ _TRACT_WEIGHT, _GAP_WEIGHT = 2.0, 0.5
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """``voxels`` (rows, columns, 3) of a slice across ``axis``, as they are seen on the page.
+    """A rectangle of ``voxels`` (rows, columns, 3) in a slice across ``axis``, as seen on the page.
 
     Slices follow radiology: from the left, from the front or from below. A voxel may lie
     off the scan.
@@ -38,6 +38,8 @@ class Patch:
 
 @dataclass(frozen=True, eq=False)
 class Glyph:
+    """One voxel of a glyph grid: its ensemble of shapes and their certain volume ratio."""
+
     row: int
     column: int
     shapes: Shapes
@@ -51,7 +53,7 @@ def page_steps(axis: int) -> tuple[IntArray, IntArray]:
 
 
 def patch_around(grid: Volume, point: FloatArray, axis: int, rows: int, columns: int) -> Patch:
-    """The voxels whose middle lies nearest to ``point``."""
+    """The patch of this many rows and columns whose middle lies nearest to ``point``."""
     right, down = page_steps(axis)
     corner = grid.to_voxel(point) - right * (columns - 1) / 2 - down * (rows - 1) / 2
     offsets = np.arange(rows)[:, None, None] * down + np.arange(columns)[:, None] * right
@@ -74,7 +76,7 @@ def _square_holding(
 def surroundings(
     grid: Volume, patch: Patch, point: FloatArray, lesion: Region | None, border_mm: float
 ) -> Patch:
-    """What the map covers: a square round ``patch`` and the lesion.
+    """The patch that the map of the ratio covers: a square round ``patch`` and the lesion.
 
     It lies in the patch's slice if that cuts the lesion; else in another slice through ``point``
     that does; and else in the parallel slice through the lesion's middle.
@@ -119,7 +121,10 @@ def _in_brain(patch: Patch, brain: Volume) -> tuple[IntArray, IntArray]:
 
 
 def glyphs_of(patch: Patch, ensembles: Ensembles, brain: Volume, members: int) -> list[Glyph]:
-    """Voxels outside the brain, or with too many measurements missing, have none."""
+    """The glyph of each voxel of a patch.
+
+    Voxels outside the brain, or with too many measurements missing, have none.
+    """
     cells, voxels = _in_brain(patch, brain)
     found = in_each_voxel(lambda voxel: ensembles.of_voxel(voxel, members), voxels)
     glyphs = [

@@ -17,6 +17,7 @@ _NEAR_LESION_MM = 40.0
 
 
 def glyph_places(analysis: PatientAnalysis) -> list[GlyphPlace]:
+    """Where the grids go: at the user's points, or else at the nearest tract-lesion pairs."""
     settings = analysis.options.table(GlyphSettings)
     if settings.at:
         return [_chosen(analysis, n, np.array(at)) for n, at in enumerate(settings.at, 1)]

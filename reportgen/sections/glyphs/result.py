@@ -13,7 +13,10 @@ from reportgen.sections.glyphs.shapes import Shape
 
 @dataclass(frozen=True, eq=False)
 class GlyphPlace:
-    """``stem`` starts the names of its files. A place that the user chose may have no tract."""
+    """Where one glyph grid lies, with the tract and the lesion that it is about.
+
+    ``stem`` starts the names of its files. A place that the user chose may have no tract.
+    """
 
     stem: str
     point: FloatArray
@@ -28,6 +31,8 @@ class GlyphPlace:
 
 @dataclass(frozen=True, eq=False)
 class GlyphGrid:
+    """A place, and the glyphs of those of its voxels that have one."""
+
     place: GlyphPlace
     glyphs: list[Glyph]
 
@@ -54,6 +59,8 @@ class GlyphFit:
 
 @dataclass(frozen=True, eq=False)
 class GlyphFindings:
+    """The glyph section's result: the fit, the grids and the map of the ratio."""
+
     fit: GlyphFit
     grids: list[GlyphGrid]
     ratios: Volume

@@ -35,6 +35,7 @@ _NO_GLYPH = "the voxel is outside the brain, or too many of its measurements are
 
 
 def compute(analysis: PatientAnalysis) -> tuple[Result, list[Check]]:
+    """Fit the ensembles of every glyph grid, and map the certain volume ratio round them."""
     settings, brain, places = (
         analysis.options.table(GlyphSettings),
         analysis.preprocessed.fit.brain,
@@ -97,6 +98,7 @@ def _check_fit(fit: GlyphFit, asked: bool) -> Check:
 
 
 def numbers(result: Result, findings: Findings) -> dict[str, Any]:
+    """The fit and each grid's certain volume ratios, for ``results.json``."""
     if result is None:
         return {"glyphs": {"grids": [], "reason": "no tract was found, and no place was given"}}
     fit, settings = result.fit, findings.options.table(GlyphSettings)
@@ -141,6 +143,7 @@ def _grid_numbers(grid: GlyphGrid, ratios: Volume) -> dict[str, Any]:
 
 
 def save(result: Result, findings: Findings, folder: Path) -> None:
+    """Write the map of the certain volume ratio, and any SIP volumes asked for, into ``maps/``."""
     if result is None:
         return
     settings, scan, maps = findings.options.table(GlyphSettings), result.ratios, folder / "maps"

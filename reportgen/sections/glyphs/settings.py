@@ -9,6 +9,8 @@ from reportgen.models.odf.resampling import Resampling
 
 
 class GlyphSettings(Settings):
+    """The ``[glyphs]`` table: where the grids go, and which shapes and ensembles they show."""
+
     LOOKS = ("layers",)
 
     at: tuple[Position, ...] = Field(

@@ -32,7 +32,7 @@ class Shapes:
     members: FloatArray
 
     def radii(self, directions: int | FloatArray) -> FloatArray:
-        """(directions, members). See ``shape_radii``."""
+        """Every member's radii (directions, members). See ``shape_radii``."""
         return shape_radii(self.kind, self.members, directions)
 
     def best_radii(self, directions: int | FloatArray) -> FloatArray:

@@ -28,7 +28,7 @@ _FINE_DIRECTIONS = 4000
 
 
 def level_radii(shapes: Shapes, levels: Sequence[float], directions: int) -> FloatArray:
-    """(levels, directions): how far out at least that share of the members still reach."""
+    """The radii (levels, directions) out to which at least each share of the members reach."""
     radii = shapes.radii(directions)
     radii.sort(axis=1)
     count = radii.shape[1]
@@ -76,7 +76,7 @@ def sip_volume(shapes: Shapes, size: int, centre: FloatArray, width_mm: float) -
 
 
 def principal_components(odfs: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Of ODFs (M, 15) as functions on the sphere, largest first.
+    """The principal components of ODFs (M, 15) as functions on the sphere, largest first.
 
     Gives each component's share (15,) of the variance, and its coefficients (15, 15) at one
     standard deviation.

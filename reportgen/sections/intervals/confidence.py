@@ -43,7 +43,9 @@ def distances_from_centre(bundle: Bundle, distances: Distances) -> FloatArray:
 
 
 def scaled_confidence(shortfalls: FloatArray) -> FloatArray:
-    """1 for no shortfall, falling evenly to 0.02 at the 98th percentile, then towards 0.
+    """Confidence from 1 to 0 for each fibre's shortfall from the best.
+
+    It is 1 for no shortfall, falls evenly to 0.02 at the 98th percentile, then tends to 0.
 
     The scale ignores outliers, so that one does not flatten the rest, and order is kept.
     """
@@ -54,5 +56,8 @@ def scaled_confidence(shortfalls: FloatArray) -> FloatArray:
 
 
 def fibre_confidence(bundle: Bundle, measure: str = DEFAULT_DISTANCE) -> FloatArray:
-    """From 1 for a central fibre down to 0. It is a rank, not a coverage probability."""
+    """Each fibre's confidence, from 1 for a central fibre down to 0.
+
+    It is a rank, not a coverage probability.
+    """
     return scaled_confidence(distances_from_centre(bundle, DISTANCES[measure].between))

@@ -14,6 +14,8 @@ _MOST_STREAMLINES = 3000
 
 @dataclass(frozen=True, eq=False)
 class FixedMargin:
+    """A margin of fixed width round the measured bundle, and what of the ensemble lies outside."""
+
     width_mm: float
     streamlines: Bundle
     """An even sample of the ensemble."""
@@ -39,6 +41,7 @@ class FixedMargin:
 
 
 def fixed_margin(measured: Bundle, ensemble: Bundle, width_mm: float) -> FixedMargin:
+    """Find the points of the ensemble that lie further than ``width_mm`` from ``measured``."""
     # Points this close together overstate a distance to their line by under 0.5%.
     spacing = max(width_mm / 5, 0.2)
     lines = [evenly_spaced(line, int(arc_lengths(line)[-1] / spacing) + 2) for line in measured]

@@ -13,6 +13,8 @@ from reportgen.sections.intervals.fixed_margin import FixedMargin
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
+    """The confidence of one tract's fibres, and the measure that gave it."""
+
     measure: str
     confidence: FloatArray
     """One value for each of ``paths`` or, if there are none, of the ensemble's sample."""
@@ -24,7 +26,7 @@ class Ranking:
 
     @property
     def has_two_peaks(self) -> bool:
-        """A sign that the fibres of a seed split into two bundles."""
+        """Whether confidence is bimodal: a sign that a seed's fibres split into two bundles."""
         # Central fibres pile up at 1 and outliers near 0 whatever the shape in between.
         between = self.confidence[(self.confidence < 1) & (self.confidence > 0.02)]
         return has_two_peaks(between, least_gap=0.1)
@@ -35,7 +37,10 @@ Rankings = dict[str, dict[str, Ranking]]
 
 
 def given_confidence(values: FloatArray) -> FloatArray:
-    """Values from 0 to 1 are kept. Others are scaled to that range, in the same order."""
+    """Confidence from 0 to 1, from the values that came with a tractogram.
+
+    Values from 0 to 1 are kept. Others are scaled to that range, in the same order.
+    """
     values = np.asarray(values, float)
     if values.min() >= 0 and values.max() <= 1:
         return values

@@ -37,6 +37,7 @@ _LEAST_PATHS = 10
 
 
 def compute(analysis: PatientAnalysis) -> tuple[Rankings, list[Check]]:
+    """Rank the fibres of each near tract by confidence, and warn of what the ranking shows."""
     shown = {(pair.tract, pair.model) for pair in analysis.pairs}
     field = cache(lambda: contrack_field(analysis))
     rankings: Rankings = {}
@@ -76,7 +77,10 @@ def compute(analysis: PatientAnalysis) -> tuple[Rankings, list[Check]]:
 
 
 def contrack_field(analysis: PatientAnalysis) -> BinghamField:
-    """White matter is where FA is high enough, and near a lesion whatever is not fluid."""
+    """The Bingham field in which ConTrack samples this patient's paths.
+
+    White matter is where FA is high enough, and near a lesion whatever is not fluid.
+    """
     fit, settings = analysis.preprocessed.fit, analysis.options.table(ConTrackSettings)
     white = fit.anisotropy().data >= settings.min_anisotropy
     diffusivity = fit.tensors.data[..., :3].mean(axis=-1)
@@ -118,6 +122,7 @@ def _with_fixed_margin(
 
 
 def numbers(rankings: Rankings, findings: Findings) -> dict[str, Any]:
+    """Each tract's intervals and what its fixed margin misses, for ``results.json``."""
     tracts = {}
     for name, by_model in rankings.items():
         own = {model: {"intervals": _numbers(r, findings)} for model, r in by_model.items()}
@@ -147,6 +152,7 @@ def _numbers(ranking: Ranking, findings: Findings) -> dict[str, Any]:
 
 
 def save(rankings: Rankings, findings: Findings, folder: Path) -> None:
+    """Write any ConTrack paths, with their confidence, into ``tracts/``."""
     for name, by_model in rankings.items():
         for ranking in by_model.values():
             if ranking.paths:

@@ -19,6 +19,8 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class IntervalSettings(Settings):
+    """The ``[intervals]`` table: how fibres are ranked, split into intervals and shown."""
+
     LOOKS = (
         "by", "bounds", "count", "style", "view", "approach", "lens_centre", "lens_radius_mm",
         "brain", "slices", "volume",

@@ -13,7 +13,7 @@ Basis = Literal["share", "confidence"]
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    """Interval 0 is the most confident."""
+    """A bundle's fibres split into confidence intervals. Interval 0 is the most confident."""
 
     basis: Basis
     bounds: tuple[float, ...]
@@ -31,7 +31,10 @@ class Intervals:
 
 
 def even_bounds(basis: Basis, count: int) -> tuple[float, ...]:
-    """Equal counts of fibres by ``share``, and equal widths by ``confidence``."""
+    """The bounds of ``count`` even intervals.
+
+    They have equal counts of fibres by ``share``, and equal widths by ``confidence``.
+    """
     steps = [(i + 1) / count for i in range(count)]
     return tuple(steps if basis == "share" else [1 - step for step in steps])
 
@@ -39,7 +42,10 @@ def even_bounds(basis: Basis, count: int) -> tuple[float, ...]:
 def split_into_intervals(
     confidence: FloatArray, basis: Basis, bounds: Sequence[float]
 ) -> Intervals:
-    """``bounds`` are rising shares of the most confident fibres, or falling least confidences."""
+    """Assign each fibre to an interval by its confidence.
+
+    ``bounds`` are rising shares of the most confident fibres, or falling least confidences.
+    """
     if basis == "confidence":
         lowest = np.array(bounds, float)
         labels = np.sum(confidence[:, None] < lowest, axis=1)

@@ -17,7 +17,10 @@ Stepped = Literal[
 
 
 class Look(Settings):
-    """Pixels are those of a figure at 300 dots an inch."""
+    """How one interval's silhouette and outline are drawn.
+
+    Pixels are those of a figure at 300 dots an inch.
+    """
 
     color: Colour = Field("#808080", description="Colour of the silhouette, as `#rrggbb`.")
     outline_color: Colour = Field("#000000", description="Colour of its outline.")
@@ -78,7 +81,10 @@ PRESETS: dict[str, Preset] = {
 
 
 class IntervalStyle(Settings):
-    """A preset, then staircases over it, then changes to single intervals."""
+    """The looks of all intervals.
+
+    They come from a preset, then staircases over it, then changes to single intervals.
+    """
 
     format_version: Literal[1] = 1
     preset: str = Field("light_to_dark", description="The preset to start from.")

@@ -1,4 +1,7 @@
-"""The pages near the lesion. Every run computes the margins, so this only adds their course."""
+"""The pages near the lesion.
+
+Every run computes the margins, so this only adds the distance along each tract's course.
+"""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -14,6 +17,7 @@ if TYPE_CHECKING:
 
 
 def numbers(result: None, findings: Findings) -> dict[str, Any]:
+    """Each pair's distance to the lesion along the tract's course, for ``results.json``."""
     tracts: dict[str, Any] = {}
     for pair in findings.pairs:
         if pair.approach:

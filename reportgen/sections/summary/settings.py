@@ -8,6 +8,8 @@ from reportgen.io.output.paper import PaperSettings
 
 
 class ReportSettings(PaperSettings):
+    """The ``[report]`` table: the paper size, and the view of page one's largest picture."""
+
     LOOKS = ("paper", "view")
 
     view: Literal["lesion", "left", "right", "front", "back", "above", "below"] = Field(

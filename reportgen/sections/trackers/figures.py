@@ -90,7 +90,10 @@ def _envelope(bundle: Bundle) -> Solid:
 def noise_curves(
     name: str, levels: Sequence[float], curves: Mapping[str, Mapping[str, Sequence[float | None]]]
 ) -> Picture:
-    """``curves`` is by measure and then by tracker. Noise grows evenly to the right."""
+    """A chart for each measure against the level of noise, with a curve for each tracker.
+
+    ``curves`` is by measure and then by tracker. Noise grows evenly to the right.
+    """
     trackers = next(iter(curves.values()))
     keys = [
         Line2D([], [], linewidth=0.8, label=ALGORITHMS[key].title, **_LOOKS[key])
@@ -114,6 +117,7 @@ def noise_curves(
 
 
 def draw_study(study: NoiseStudy, settings: Settings) -> Iterator[Picture]:
+    """The gallery of trackers, and their curves against the truth and the noise-free bundles."""
     yield tracker_gallery(study)
     for reference in ("against_truth", "against_noise_free"):
         curves = {

@@ -33,6 +33,8 @@ _TRACKING = {"anisotropy": "linear", "min_anisotropy": 0.1, "step_mm": 0.5}
 
 
 class StudySettings(Settings):
+    """The settings of the built-in study ``noise-study``."""
+
     snr: Annotated[tuple[Snr, ...], OneOrMore] = Field(
         (96, 48, 32, 24, 19, 16),
         min_length=1,
@@ -61,6 +63,7 @@ class StudySettings(Settings):
 
 
 def compute(settings: StudySettings, progress: Progress) -> NoiseStudy:
+    """Run each tracker in noisy scans of the curved phantom, and score it at each SNR."""
     levels = sorted(set(settings.snr), reverse=True)
     algorithms = [name for name in ALGORITHMS if name in settings.algorithms]
     acquisition = settings.model_dump(include={"directions", "b", "voxel_mm"})
@@ -87,6 +90,8 @@ def compute(settings: StudySettings, progress: Progress) -> NoiseStudy:
 
 
 def numbers(study: NoiseStudy) -> dict[str, Any]:
+    """Each tracker's mean distances at each SNR, for ``results.json``."""
+
     def row(own: TrialRow) -> dict[str, Any]:
         reason = None if own.found else "The tracker found no streamline at this level."
         if own.found and None in (own.against_noise_free[key] for key in MEASURES):
@@ -97,7 +102,7 @@ def numbers(study: NoiseStudy) -> dict[str, Any]:
 
 
 def save(study: NoiseStudy, folder: Path) -> None:
-    """The true fibres, and each tracker's in the last of the noisiest scans."""
+    """Write the true fibres, and each tracker's in the last of the noisiest scans, as TCK."""
     (folder / "tracts").mkdir()
     for name, bundle in ({"truth": study.truth} | study.noisiest).items():
         write_tck(bundle, folder / "tracts" / f"{name}.tck")

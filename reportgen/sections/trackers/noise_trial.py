@@ -30,7 +30,10 @@ _SEED_AT, _END_AT, _GATE_AT = 0.1, 0.85, 0.9
 
 @dataclass(frozen=True)
 class TrialRow:
-    """Means over the scans at one level. ``found`` of them gave any streamline."""
+    """One tracker's mean scores over the scans at one SNR.
+
+    ``found`` of those scans gave any streamline.
+    """
 
     algorithm: str
     snr: float
@@ -42,6 +45,8 @@ class TrialRow:
 
 @dataclass(frozen=True, eq=False)
 class NoiseStudy:
+    """The noise study's result: the true fibres, the scores, and the noisiest scan's bundles."""
+
     truth: Bundle
     seeds: FloatArray
     noisiest: dict[str, Bundle]
@@ -50,9 +55,10 @@ class NoiseStudy:
 
 
 class Trial:
-    """A seed lies on each true fibre of the phantom's one tube.
+    """A phantom in which trackers are run and scored against the true fibres.
 
-    All fibres are cut to the stretch from the seeds to the end region, which every tracker spans.
+    A seed lies on each true fibre of the phantom's one tube. All fibres are cut to the stretch from
+    the seeds to the end region, which every tracker spans.
     """
 
     def __init__(self, phantom: Phantom, fibres: int, tracking: TrackingSettings) -> None:
@@ -75,7 +81,10 @@ class Trial:
         return dict(zip(algorithms, ordered_map(track, algorithms), strict=True))
 
     def score(self, algorithm: str, bundle: Bundle, clean: Bundle) -> tuple[int, Metrics, Metrics]:
-        """The count, and the distances to the truth and to the tracker's noise-free bundle."""
+        """A bundle's count, and its distances to the truth and to ``clean``.
+
+        That is the same tracker's noise-free bundle.
+        """
         pairing: Pairing = "seed" if ALGORITHMS[algorithm].shares_seeds else "nearest"
         voxel_mm = float(self._phantom.brain.voxel_sizes[0])
         truth, own = (bundle_metrics(b, bundle, pairing, voxel_mm) for b in (self.truth, clean))

@@ -9,7 +9,10 @@ from reportgen.margins.other_margins import OtherMargin
 
 @dataclass(frozen=True)
 class TrackerRun:
-    """``margins`` is by lesion, and empty if the tracker found nothing."""
+    """One tracker's count of streamlines and its margins, for one tract.
+
+    ``margins`` is by lesion, and empty if the tracker found nothing.
+    """
 
     streamlines: int
     margins: dict[str, OtherMargin]
@@ -23,7 +26,10 @@ class TrackerRun:
 
 @dataclass(frozen=True)
 class TrackerTable:
-    """One tract. ``metrics`` are against the ``reference`` tracker, by algorithm."""
+    """Every tracker's run on one tract, and the distances between them.
+
+    ``metrics`` are against the ``reference`` tracker, by algorithm.
+    """
 
     reference: str
     runs: dict[str, TrackerRun]

@@ -34,6 +34,7 @@ MOST_PAIRED = 100
 
 
 def compute(analysis: PatientAnalysis) -> tuple[Result, list[Check]]:
+    """Track each near tract with every tracker, and compare their bundles and margins."""
     ensembles, tracking = near_ensembles(analysis), analysis.options.tracking
     bundles: dict[str, dict[str, Bundle]] = {name: {} for name in ensembles}
     # One tracker at a time, since each holds a copy of the tensors.
@@ -111,6 +112,7 @@ def _samples(bundles: dict[str, Bundle]) -> dict[str, Bundle]:
 
 
 def numbers(tables: Result, findings: Findings) -> dict[str, Any]:
+    """Each near tract's table of trackers, for ``results.json``."""
     tracts = {pair.tract: _numbers(tables.get(pair.tract)) for pair in findings.pairs}
     return {"tracts": {name: {"algorithms": own} for name, own in tracts.items()}}
 

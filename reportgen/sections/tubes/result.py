@@ -19,21 +19,26 @@ _LEAST_POINTS = 2
 
 @dataclass(frozen=True, eq=False)
 class TractTubes:
+    """One tract's streamtubes, and their uncertainties along its course and at its centre."""
+
     tracks: ModeTracks
     profile: FloatArray
-    """(2, 3, stations): each uncertainty's 25, 50 and 75% levels along the course, or NaN."""
+    """(2, 3, points of the course): each uncertainty's 25, 50 and 75% levels, or NaN."""
     at_centre: tuple[float, float] | None
 
 
 @dataclass(frozen=True, eq=False)
 class TubeFindings:
+    """The streamtube section's result: the fibre model used, and each pair's tubes."""
+
     model: str
     most_sticks: int
     tracts: dict[str, TractTubes]
-    """By the stem of their focus."""
+    """By the stem of their tract-lesion pair."""
 
 
 def summarised(tracks: ModeTracks, course: FloatArray, centre: FloatArray) -> TractTubes:
+    """The tubes, with quartiles of uncertainty along ``course`` and medians near ``centre``."""
     points, values = tracks.bundle.points, uncertainties(tracks.tensors)
     course_indices, profile = (
         nearest_course_points(points, course),

@@ -46,6 +46,7 @@ _LEAST_PROBABILITY = 0.05
 
 
 def compute(analysis: PatientAnalysis) -> tuple[TubeFindings, list[Check]]:
+    """Build descriptors in the near tracts, and track each pair's tubes along their modes."""
     settings, tracking, brain = (
         analysis.options.table(TubeSettings),
         analysis.options.tracking,
@@ -95,6 +96,7 @@ def _sticks(analysis: PatientAnalysis) -> StickFit | None:
 
 
 def numbers(result: TubeFindings, findings: Findings) -> dict[str, Any]:
+    """Each pair's uncertainties at its marked point and along its course, for ``results.json``."""
     key = {f"{spread:g}": planar_scatter_uncertainties(spread) for spread in KEY_SPREADS_DEG}
     own = [_numbers(pair, result.tracts[pair.stem]) for pair in findings.pairs]
     general = {"model": result.model, "most_sticks": result.most_sticks, "near_mm": NEAR_MM}
@@ -122,6 +124,7 @@ def _numbers(pair: TractLesionPair, tubes: TractTubes) -> dict[str, Any]:
 
 
 def save(result: TubeFindings, findings: Findings, folder: Path) -> None:
+    """Write each pair's tubes as a PLY mesh into ``meshes/``, unless ``export`` is off."""
     settings = findings.options.table(TubeSettings)
     for stem, tubes in result.tracts.items() if settings.export else ():
         if len(bundle := tubes.tracks.bundle):

@@ -9,6 +9,8 @@ from reportgen.drawing.tubes.cross_sections import Shape, TubeStyle
 
 
 class TubeSettings(Settings):
+    """The ``[tubes]`` table: how uncertainty streamtubes are tracked and drawn."""
+
     LOOKS = (
         "shape",
         "sharpening",

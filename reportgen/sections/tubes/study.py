@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 
 class StudySettings(Settings):
+    """The settings of the built-in study ``streamtubes``."""
+
     snr: Annotated[tuple[Snr, ...], OneOrMore] = Field(
         (30,), min_length=1, max_length=1, description="The SNR of the simulated crossing."
     )
@@ -32,6 +34,7 @@ class StudySettings(Settings):
 
 
 def compute(settings: StudySettings, progress: Progress) -> CrossingStudy:
+    """Simulate the crossing, and build its descriptors with and without EM."""
     gradients = even_gradients(settings.directions, settings.b)
     bootstrap = BootstrapSettings(replicates=settings.replicates, seed=settings.seed)
     with progress.stage("descriptors", "Refitting the crossing"):
@@ -39,6 +42,7 @@ def compute(settings: StudySettings, progress: Progress) -> CrossingStudy:
 
 
 def numbers(study: CrossingStudy) -> dict[str, Any]:
+    """The mean uncertainty with and without EM, and of a lone fibre, for ``results.json``."""
     kinds = {"by_fraction": study.by_fraction, "by_em": study.by_em, "lone_fibre": study.lone}
     return {
         "streamtubes": {

@@ -29,7 +29,10 @@ _COVARIATES = {"age", "sex", "grade", "group", "session", "site", "date", "side"
 
 @dataclass(frozen=True)
 class CohortCase:
-    """A case that could not even be put together has a ``problem``, and fails alone."""
+    """One case of a cohort, under its ID.
+
+    A case that could not even be put together has a ``problem``, and fails alone.
+    """
 
     id: str
     source: CaseSource
@@ -45,7 +48,10 @@ class CohortCase:
 def cohort_cases(
     source: Path, common: CaseSource, participants: Sequence[str], lesions: Path | None
 ) -> list[CohortCase]:
-    """``common`` holds the settings that every case shares."""
+    """The cases of a BIDS folder or CSV file, or only those of any ``participants``.
+
+    ``common`` holds the settings that every case shares.
+    """
     _check_shared(common)
     if lesions and not (source.is_dir() and lesions.is_dir()):
         raise InputError(f"--lesions {lesions} must be a folder, and goes with a BIDS folder.")

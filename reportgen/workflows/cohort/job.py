@@ -37,7 +37,10 @@ _DRAWING_THREADS = ("LP_NUM_THREADS", "VTK_SMP_MAX_THREADS")
 
 
 def run_job(job: Job) -> dict[str, Any]:
-    """The case's summary. One whose folder is up to date is not run again."""
+    """Run one case in a child process, and return its summary.
+
+    One whose folder is up to date is not run again.
+    """
     try:
         mark = _fingerprint(job)
     except (ReportgenError, OSError):
@@ -81,7 +84,10 @@ def _stop(child: "subprocess.Popen[str]", late: threading.Event) -> None:
 
 
 def run_job_on_worker(job: Job) -> dict[str, Any]:
-    """However many workers and threads share a machine, each case holds cores of its own."""
+    """Run one case on a dask worker, once a core is free, and return its summary.
+
+    However many workers and threads share a machine, each case holds cores of its own.
+    """
     with _claimed_cores(job["threads"]) as count:
         return run_job(job | {"threads": count})
 
@@ -125,6 +131,7 @@ def _end_with_parent() -> None:
 
 
 def main() -> None:
+    """The child process: read a job from standard input, run it and print its summary as JSON."""
     job = json.loads(sys.stdin.readline())
     threading.Thread(target=_end_with_parent, daemon=True).start()
     choices = frozenset(job["formats"]), job["sections"]

@@ -28,7 +28,10 @@ Outcomes = Iterator[tuple[str, Numbers]]
 
 @dataclass(frozen=True)
 class Workers:
-    """``threads`` is for each case. ``scheduler`` is a dask scheduler's address or file."""
+    """Where a cohort's cases run, how many at a time and for how long at most.
+
+    ``threads`` is for each case. ``scheduler`` is a dask scheduler's address or file.
+    """
 
     jobs: int = 1
     threads: int | None = None
@@ -45,7 +48,10 @@ def run_cohort(
     progress: Progress,
     keep_others: bool = False,
 ) -> Numbers:
-    """With ``keep_others``, an earlier run's other cases stay on the cohort's page."""
+    """Run every case, write the cohort's page and CSV file, and return the results.
+
+    With ``keep_others``, an earlier run's other cases stay on the cohort's page.
+    """
     require_machine_for(formats, figures=not workers.scheduler)
     site = current_site().folder
     shared = {

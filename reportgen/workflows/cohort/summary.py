@@ -44,11 +44,15 @@ def case_summary(results: Numbers) -> Numbers:
 
 
 def failed_case(cause: str) -> Numbers:
+    """The summary of a case that failed for this cause."""
     return {"status": "failed", "error": cause, "margins": [], "warnings": [], "reused": False}
 
 
 def write_cohort_csv(cases: Sequence[Numbers], path: Path) -> None:
-    """One row for each case, tract and lesion. A case that failed has one row."""
+    """Write a CSV file with one row for each case, tract and lesion.
+
+    A case that failed has one row.
+    """
     within = dict.fromkeys(
         d for case in cases for m in case["margins"] for d in m["p_within_mm"] or ()
     )

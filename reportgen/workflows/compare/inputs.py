@@ -28,17 +28,23 @@ MOST_POINTS = 600
 
 @dataclass(frozen=True, eq=False)
 class Tractograms:
+    """The two tractograms of a comparison, A and then B."""
+
     bundles: tuple[Bundle, Bundle]
 
 
 @dataclass(frozen=True, eq=False)
 class Scans:
+    """The two checked scans of a comparison, and any first guess (4, 4) at the move from B to A."""
+
     scans: tuple[CheckedScan, CheckedScan]
     start: FloatArray | None
 
 
 @dataclass(frozen=True, eq=False)
 class ComparisonInputs:
+    """All that was read for a comparison, with its checks and the files that it came from."""
+
     names: tuple[str, str]
     pair: Tractograms | Scans
     reference: Volume | None
@@ -48,7 +54,10 @@ class ComparisonInputs:
 
 
 def read_comparison(a: Path, b: Path, settings: ComparisonSettings) -> ComparisonInputs:
-    """The small files come first, so that a mistake in one shows at once."""
+    """Read and check two tractograms or two scans, and whatever else the settings name.
+
+    The small files come first, so that a mistake in one shows at once.
+    """
     tractograms = _are_tractograms(a, b)
     _refuse_idle_keys(settings, tractograms)
     reader = InputReader()

@@ -51,7 +51,7 @@ _FURTHEST_LESION_MM = 30.0
 def run_comparison(
     a: Path, b: Path, out: Path, source: CaseSource, formats: frozenset[str], progress: Progress
 ) -> Numbers:
-    """Returns what ``results.json`` holds."""
+    """Compare two tractograms or scans into ``out``, and return what ``results.json`` holds."""
     settings = validated(ComparisonSettings, source.tables, source.name, source.folder)
     inputs = _read(a, b, settings, progress)
     require_machine_for(formats)
@@ -81,7 +81,7 @@ def run_comparison(
 def compute_comparison(
     a: Path, b: Path, settings: ComparisonSettings, progress: Progress
 ) -> Comparison:
-    """The findings alone. Nothing is written."""
+    """The comparison of two tractograms or two scans. Nothing is written."""
     return _compare(_read(a, b, settings, progress), settings, progress)
 
 

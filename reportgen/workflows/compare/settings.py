@@ -17,7 +17,10 @@ from reportgen.workflows.patient.case import RegionTable
 
 
 class ComparedFile(PreprocessSettings):
-    """How to read one of the two. ``space`` is for a tractogram, and the rest for a scan."""
+    """How to read one of the two compared files.
+
+    ``space`` is for a tractogram, and the rest for a scan.
+    """
 
     space: Literal["ras", "lps"] | None = Field(None, description="The axes of a VTK tractogram.")
     bval: FilePath | None = Field(None, description="FSL b-values, if not beside the scan.")
@@ -34,6 +37,8 @@ class ComparedFile(PreprocessSettings):
 
 
 class ComparisonSettings(WholeBrainTables, PaperSettings):
+    """The settings of ``reportgen compare``, with a table for each of its files, A and B."""
+
     a: ComparedFile = ComparedFile()
     b: ComparedFile = ComparedFile()
     start: FilePath | None = Field(

@@ -24,6 +24,8 @@ _WORDING = ("message", "reason")
 
 
 class Tolerance(Settings):
+    """How far pictures and numbers may move from a baseline before they count as different."""
+
     level: float = Field(
         6, ge=0, le=255, description="A pixel differs if a channel's 3 × 3 mean moves more, of 255."
     )
@@ -36,6 +38,8 @@ class Tolerance(Settings):
 
 @dataclass(frozen=True, eq=False)
 class Difference:
+    """One picture or number that differs from the baseline, named by its file or key."""
+
     what: str
     message: str
     pictures: tuple[Image.Image, ...] = ()
@@ -43,11 +47,13 @@ class Difference:
 
 
 def require_baseline(baseline: Path) -> None:
+    """Raise ``InputError`` unless the folder holds a baseline."""
     if not (baseline / "results.json").is_file():
         raise InputError(f"{baseline} holds no baseline.", "Make one by adding --update.")
 
 
 def renew_baseline(folder: Path, baseline: Path) -> None:
+    """Replace the baseline with the PNG figures and JSON files of ``folder``."""
     with staged_output(baseline, "baseline") as staged:
         for path in [*folder.glob("figures/*.png"), *folder.glob("*.json")]:
             target = staged / path.relative_to(folder)
@@ -58,6 +64,7 @@ def renew_baseline(folder: Path, baseline: Path) -> None:
 
 
 def differences(folder: Path, baseline: Path, tolerance: Tolerance) -> list[Difference]:
+    """The pictures, and then the numbers, in which ``folder`` differs from the baseline."""
     found = list(_changed_numbers(_numbers(baseline), _numbers(folder), "", tolerance))
     old, new = (
         {p.name: p for p in base.glob("figures/*.png") if not p.name.startswith("kept-")}

@@ -42,7 +42,10 @@ class _Data:
 def write_figure_set(
     figures: FigureSet, file: Path, folder: Path, formats: frozenset[str], progress: Progress
 ) -> Numbers:
-    """Figures with the same data are drawn together, so that it is computed once."""
+    """Write a set file's figures, index and manifest, and return what ``results.json`` holds.
+
+    Figures with the same data are drawn together, so that it is computed once.
+    """
     groups: dict[str, dict[str, FigureTable]] = {}
     for name, table in figures.figures.items():
         key = repr((table.case, table.results, table.study, table.compare, table.settings))

@@ -27,6 +27,8 @@ from reportgen.workflows.patient.case_file import CaseSource, Tables, merge
 
 @dataclass(frozen=True)
 class Baseline:
+    """The baseline's folder, if there is one, and whether to renew it instead of checking."""
+
     folder: Path | None = None
     update: bool = False
 
@@ -39,7 +41,10 @@ def run_figures(
     baseline: Baseline,
     progress: Progress,
 ) -> Numbers:
-    """With a baseline to check, the results list the ``differences`` from it."""
+    """Write a set file's or built-in study's figures, and return what ``results.json`` holds.
+
+    With a baseline to check, the results list the ``differences_from_baseline``.
+    """
     file, tolerance = Path(source), Tolerance()
     if file.suffix.lower() == ".toml":
         tables = CaseSource.read(file).overridden(changes)

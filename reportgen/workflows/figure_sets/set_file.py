@@ -13,6 +13,8 @@ FigureName = Annotated[str, Field(pattern=r"^\w[\w-]{0,79}$")]
 
 
 class FigureTable(Settings):
+    """One ``[figures.NAME]`` table: a figure's kind, its data, its look and its size."""
+
     kind: str = Field(description="Which figure: a patient's, or one of a study or comparison.")
     case: FilePath | None = Field(None, description="Its data: a case file,")
     results: FilePath | None = Field(None, description="or the output folder of a run,")
@@ -55,6 +57,8 @@ class FigureTable(Settings):
 
 
 class FigureSet(Settings):
+    """A set file: its figures by name, its title and its tolerance against a baseline."""
+
     format_version: Literal[1] = 1
     title: str = Field("Figures", max_length=200, description="The index page's heading.")
     tolerance: Tolerance = Tolerance()

@@ -13,6 +13,7 @@ from reportgen.workflows.provenance import software
 def write_study(
     name: str, settings: Settings, folder: Path, formats: frozenset[str], progress: Progress
 ) -> Numbers:
+    """Run a built-in study, write its files, and return what ``results.json`` holds."""
     study = built_in_study(name)
     result = study.compute(settings, progress)
     study.save(result, folder)

@@ -14,7 +14,10 @@ Name = Annotated[str, Field(min_length=1, max_length=80, pattern=r"\S")]
 
 
 class RegionTable(Settings):
-    """A bare path stands for ``{ file = "..." }``."""
+    """A region in a case file: a mask, a sphere or a box.
+
+    A bare path stands for ``{ file = "..." }``.
+    """
 
     file: FilePath | None = Field(None, description="A mask, on any grid.")
     label: Any = Field(None, description="The label, or Slicer segment, to take from `file`.")
@@ -44,6 +47,8 @@ class RegionTable(Settings):
 
 
 class SubjectTable(Settings):
+    """The ``[subject]`` table: whom the report is about."""
+
     id: str = Field(
         "",
         max_length=80,
@@ -53,6 +58,8 @@ class SubjectTable(Settings):
 
 
 class ScanTable(PreprocessSettings):
+    """The ``[scan]`` table: the diffusion scan, its companion files and their preprocessing."""
+
     dwi: FilePath = Field(description="The diffusion scan: a file or a DICOM folder.")
     bval: FilePath | None = Field(None, description="FSL b-values. The default lies beside `dwi`.")
     bvec: FilePath | None = Field(None, description="FSL directions, likewise.")
@@ -77,7 +84,10 @@ class ScanTable(PreprocessSettings):
 
 
 class TractTable(Settings):
-    """With no seed, protocol or streamlines, it is the built-in tract of that name."""
+    """One ``[tracts.NAME]`` table: where a tract's streamlines come from, and its regions.
+
+    With no seed, protocol or streamlines, it is the built-in tract of that name.
+    """
 
     title: Name | None = Field(None, description="The tract's name in the report.")
     seed: RegionTable | None = Field(None, description="Where streamlines start.")
@@ -117,6 +127,8 @@ class TractTable(Settings):
 
 
 class DemoTable(Settings):
+    """The ``[demo]`` table: how the synthetic patient is scanned."""
+
     voxel_mm: float = Field(2, ge=1.25, le=5, description="The synthetic scan's voxel size.")
     directions: int = Field(30, ge=10, le=128, description="Its number of gradient directions.")
     snr: float = Field(30, ge=2, le=1000, description="Its SNR in unweighted white matter.")
@@ -124,6 +136,8 @@ class DemoTable(Settings):
 
 
 class ExportTable(Settings):
+    """The ``[export]`` table: which files to write for navigation and for the picture archive."""
+
     labels: bool | None = Field(
         None,
         description="Write contours and bundles on the T1's grid, or else on the scan's. Unset, "
@@ -133,6 +147,8 @@ class ExportTable(Settings):
 
 
 class Case(ReportOptions):
+    """A validated case file: one patient's inputs, with the options of the report."""
+
     format_version: Literal[1] = 1
     subject: SubjectTable = SubjectTable()
     scan: ScanTable

@@ -33,7 +33,11 @@ class CaseSource:
         return CaseSource(read_toml(path), path.parent, path.name) if path else CaseSource()
 
     def overridden(self, changes: Mapping[str, Any]) -> "CaseSource":
-        """``changes`` have the shape of the file. Their ``Path`` values start from here."""
+        """This source with ``changes`` merged over its tables.
+
+        ``changes`` have the shape of the file. Their ``Path`` values start from the working
+        directory.
+        """
         tables = self.tables
         given = changes.get("scan") or {}
         rivals = ("bval", "bvec") if given.get("grad") else ()
@@ -67,7 +71,10 @@ class CaseSource:
 
 
 def merge(tables: Tables, changes: Mapping[str, Any], depth: int = 0) -> Tables:
-    """Keys of ``changes`` win, and None is no change. A region is replaced whole."""
+    """The tables with ``changes`` merged into them, at every depth.
+
+    Keys of ``changes`` win, and None is no change. A region is replaced whole.
+    """
     merged = dict(tables)
     for key, value in changes.items():
         if isinstance(value, Mapping):
@@ -97,6 +104,7 @@ def _absolute(value: Any) -> Any:
 
 
 def lesions_by_name(paths: Sequence[Path]) -> dict[str, Path]:
+    """Lesion files by their bare names. Two files of one name raise ``InputError``."""
     named: dict[str, Path] = {}
     for path in paths:
         if named.setdefault(bare_name(path), path) != path:

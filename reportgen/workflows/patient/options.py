@@ -13,7 +13,7 @@ else:
 
 
 class ReportOptions(_WithSections):
-    """The options of the margins, and the tables of every section."""
+    """A report's options: those of the margins, and the tables of every section."""
 
 
 def computed_settings(options: Options) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from reportgen.workflows.patient.run import PATIENT, write_patient
 def render_again(
     stored: Path, out: Path, changes: CaseSource, formats: frozenset[str], progress: Progress
 ) -> Numbers:
+    """Write the report of ``stored`` into ``out`` with another look, and return its results."""
     with progress.stage("reading", "Reading the stored results"), reading_output(stored):
         findings, version = restyled(load_findings(stored), changes), written_files(stored)
 

@@ -45,7 +45,10 @@ def run_patient(
     progress: Progress,
     fingerprint: str | None = None,
 ) -> Numbers:
-    """Returns what ``results.json`` holds. A section that failed is under ``failed_sections``."""
+    """Write one patient's output folder, and return what ``results.json`` holds.
+
+    A section that failed is under ``failed_sections``.
+    """
     with opened_case(source, progress) as (case, synthetic):
         prepared, checks = prepare_or_refuse(case, progress)
         refuse_own_files(out, chain.from_iterable(prepared.inputs.sources.values()))
@@ -62,13 +65,14 @@ def run_patient(
 
 
 def compute_patient(source: CaseSource, sections: Sequence[str], progress: Progress) -> Findings:
-    """The findings alone. Nothing is written."""
+    """One patient's findings, with the results of these sections. Nothing is written."""
     with opened_case(source, progress) as (case, _):
         prepared, checks = prepare_or_refuse(case, progress)
         return _findings(case, prepared, checks, sections, progress)
 
 
 def check_patient(source: CaseSource, progress: Progress) -> list[Check]:
+    """The input checks of one case, with no tracking."""
     with opened_case(source, progress) as (case, _):
         return prepare(case, progress)[1]
 
@@ -109,6 +113,7 @@ def _findings(
 
 
 def results_of(findings: Findings) -> Numbers:
+    """The numbers of ``results.json``: the margins, and what each section adds."""
     results = patient_results(findings)
     for name, result in findings.sections.items():
         results = merged(results, SECTIONS[name].numbers(result, findings))
@@ -122,7 +127,10 @@ def write_patient(
     progress: Progress,
     fingerprint: str | None = None,
 ) -> Numbers:
-    """``results.json`` and the data files are written whatever the formats."""
+    """Write the findings' files and documents, and return what ``results.json`` holds.
+
+    ``results.json`` and the data files are written whatever the formats.
+    """
     with progress.stage("data_files", "Writing bundles and maps"):
         side_by_side(
             lambda: write_data_files(findings, folder), lambda: store_findings(findings, folder)

@@ -32,6 +32,7 @@ _WHITE_MATTER_FA = 0.3
 
 
 def draw_comparison(comparison: Comparison, max_mm: float) -> Iterator[Picture]:
+    """A comparison's saturation maps, local differences and, for two scans, registration."""
     difference, lesion = comparison.difference, comparison.lesion
     anatomy = _reference(comparison.reference) if comparison.reference else None
     names = zip("AB", comparison.names, strict=True)

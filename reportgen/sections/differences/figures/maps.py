@@ -41,7 +41,7 @@ _AXES = {"distance": "Distance to partner (mm)", "area": "Local area (mm² per m
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """With a ``part``, only the tubes in it are drawn."""
+    """One difference map in a row of them. With a ``part``, only the tubes in it are drawn."""
 
     title: str
     difference: Difference
@@ -56,7 +56,10 @@ class Panel:
 
 @dataclass(frozen=True)
 class Labels:
-    """For the legend. ``parts`` names those that the histograms show beside the ``whole``."""
+    """The legend's names for the two models and for the histograms.
+
+    ``parts`` names those that the histograms show beside the ``whole``.
+    """
 
     first: str
     second: str
@@ -68,7 +71,7 @@ class Labels:
 def difference_row(
     name: str, panels: Sequence[Panel], labels: Labels, radius_mm: float, charts: bool = True
 ) -> Picture:
-    """Panels side by side, each over its histogram."""
+    """A figure of difference maps side by side, each over its histogram if ``charts``."""
     keys = _keys(panels, labels, charts)
     bottom = TITLE_MM + panels[0].setting.camera.shape[0] / pixels_per_mm()
     with new_layout(bottom + _CHART_MM * charts + legend_height(keys)) as layout:

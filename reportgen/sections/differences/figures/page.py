@@ -18,6 +18,7 @@ _RADIUS_MM = 0.5
 
 
 def draw(result: Variations, context: FigureContext) -> dict[str, Picture]:
+    """A row of difference maps for each tract-lesion pair that has any, by the pair's stem."""
     titles = {
         "integrator": f"{INTEGRATORS[result.integrators[1]]} steps",
         "noise": "Added noise",

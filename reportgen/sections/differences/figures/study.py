@@ -23,6 +23,7 @@ _TALLEST_MM = 58.0
 
 
 def draw_study(cases: ThreeCases, settings: Any) -> Iterator[Picture]:
+    """The rows of maps for the integrators, for added noise and for any second scan."""
     saturated = Colouring("saturation", settings.max_mm)
 
     def row(name: str, maps: Sequence[tuple[str, Difference, Colouring]], *models: str) -> Picture:

@@ -29,7 +29,10 @@ _LESION_OPACITY = 0.7
 
 @dataclass(frozen=True)
 class Colouring:
-    """By ``saturation`` each model has a hue. By a local measure, both share one scale."""
+    """How tubes are coloured by their local difference, up to full colour at ``max_mm``.
+
+    By ``saturation`` each model has a hue. By a local measure, both share one scale.
+    """
 
     by: Literal["saturation", "distance", "area"]
     max_mm: float
@@ -39,7 +42,7 @@ class Colouring:
         return "area" if self.by == "area" else "distance"
 
     def colours(self, values_mm: FloatArray, model: int) -> FloatArray:
-        """(P, 3) for the local values of the first model, 0, or the second, 1."""
+        """Colours (P, 3) for the local values of the first model, 0, or the second, 1."""
         stops = (AGREE, (FIRST, SECOND)[model]) if self.by == "saturation" else _LOCAL
         shares, places = saturation(values_mm, self.max_mm), np.linspace(0, 1, len(stops))
         channels = np.array([rgb(stop) for stop in stops]).T
@@ -65,7 +68,10 @@ def radius_for(points: FloatArray) -> float:
 def paired_solids(
     tubes: Iterable[ShownTubes], colouring: Colouring, radius_mm: float
 ) -> list[Solid]:
-    """Sections are ellipses of the tensors' two lesser axes, or circles where there are none."""
+    """Each model's tubes as a solid, coloured by their local differences.
+
+    Sections are ellipses of the tensors' two lesser axes, or circles where there are none.
+    """
     solids = []
     for model, own in enumerate(tubes):
         colours = colouring.colours(own.local[colouring.measure], model)
@@ -81,7 +87,7 @@ def paired_solids(
 def lesion_setting(
     camera: Camera, lesions: Iterable[Region], background: FloatArray | None = None
 ) -> SceneView:
-    """Translucent lesions, so that the tubes behind them show."""
+    """A scene view of the lesions alone, translucent so that the tubes behind them show."""
     solids = [Solid(meshes.region_mesh(lesion), LESION, 0.5, 0.1) for lesion in lesions]
     layer = draw(solids, camera).faded(_LESION_OPACITY) if solids else Layer.empty(camera.shape)
     return SceneView(camera, blank(camera.shape) if background is None else background, layer)

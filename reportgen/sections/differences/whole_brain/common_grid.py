@@ -1,4 +1,4 @@
-"""Two diffusion scans, from their files to one grid."""
+"""Two checked diffusion scans, registered and resampled to one grid."""
 
 from dataclasses import dataclass
 
@@ -28,6 +28,7 @@ class CommonGrid:
 def on_common_grid(
     first: CheckedScan, second: CheckedScan, voxel_mm: float, start: FloatArray | None = None
 ) -> CommonGrid:
+    """Register the second scan to the first, and resample both to cubes of ``voxel_mm``."""
     if first.fit.brain.data.size * first.fit.brain.voxel_volume / voxel_mm**3 > _MOST_VOXELS:
         raise InputError(
             f"voxels of {voxel_mm:g} mm are too small for {first.name}.", "Raise voxel_mm."
@@ -44,4 +45,5 @@ def on_common_grid(
 
 
 def least_voxel_mm(*scans: CheckedScan) -> float:
+    """The shortest voxel edge of any of the scans, in mm."""
     return min(scan.fit.brain.least_voxel_mm for scan in scans)

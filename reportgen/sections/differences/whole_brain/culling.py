@@ -1,4 +1,4 @@
-"""A few tubes that stand for the whole brain's (da Silva 2001)."""
+"""Culls the whole brain's tubes to a few that stand for them all (da Silva 2001)."""
 
 import numpy as np
 from pydantic import Field
@@ -15,6 +15,8 @@ from reportgen.models.tensor.fit import as_matrices
 
 
 class WholeBrainSettings(Settings):
+    """The ``[whole_brain]`` table: how tubes are seeded and culled."""
+
     seed_spacing_mm: float = Field(3, ge=1, le=30, description="The jittered grid of seeds.")
     min_length_mm: float = Field(30, ge=0, le=300, description="Shorter tubes are culled.")
     min_linearity: float = Field(
@@ -29,7 +31,7 @@ class WholeBrainSettings(Settings):
 
 
 def linear_anisotropy(tensors: Volume) -> Volume:
-    """(λ₁ - λ₂) / (λ₁ + λ₂ + λ₃), and zero where there is no tensor."""
+    """The map of linear anisotropy, (λ₁ - λ₂) / (λ₁ + λ₂ + λ₃), and 0 with no tensor."""
     fitted = tensors.data[..., :3].sum(axis=-1) > 0
     values = np.maximum(np.linalg.eigvalsh(as_matrices(tensors.data[fitted])), 0)
     linearity = np.zeros(tensors.shape, np.float32)

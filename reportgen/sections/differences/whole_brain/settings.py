@@ -9,6 +9,8 @@ from reportgen.tracking.settings import TrackingSettings
 
 
 class WholeBrainTables(Settings):
+    """The ``[tracking]`` and ``[whole_brain]`` tables, with a tracker that follows tensors."""
+
     tracking: TrackingSettings = TrackingSettings()
     whole_brain: WholeBrainSettings = WholeBrainSettings()
 

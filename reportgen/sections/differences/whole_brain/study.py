@@ -44,6 +44,8 @@ _TURN = Rotation.from_rotvec(np.radians(30) * np.array([0.8, 0, 0.6])).as_matrix
 
 
 class StudySettings(WholeBrainTables):
+    """The settings of the built-in study ``differences``."""
+
     scan: FilePath | None = Field(
         None, description="A scan with its gradients beside or in it. The default is the demo head."
     )
@@ -70,6 +72,7 @@ class StudySettings(WholeBrainTables):
 
 
 def compute(settings: StudySettings, progress: Progress) -> ThreeCases:
+    """Compare whole-brain tubes under other integrators, added noise and any second scan."""
     with progress.stage("reading", "Preparing the scans"):
         first, second = _scans(settings)
     image, voxel_mm = TensorImage.of(first.fit), least_voxel_mm(first)
@@ -132,6 +135,7 @@ def _demo_scan(turn: FloatArray, voxel_mm: float, seed: int) -> CheckedScan:
 
 
 def numbers(cases: ThreeCases) -> dict[str, Any]:
+    """The differences in each of the three cases, for ``results.json``."""
     return {
         "scan": cases.name,
         "checks": [vars(check) for check in cases.checks],

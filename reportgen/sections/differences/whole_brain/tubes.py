@@ -40,7 +40,10 @@ _MOST_TUBES = 4000
 
 @dataclass(frozen=True, eq=False)
 class WholeBrain:
-    """Tube i grew from ``seeds[i]``. ``counts`` says what became of all seeds."""
+    """The whole-brain model: the tubes of one tensor image that are left after culling.
+
+    Tube i grew from ``seeds[i]``. ``counts`` says what became of all seeds.
+    """
 
     image: TensorImage
     bundle: Bundle
@@ -50,13 +53,17 @@ class WholeBrain:
 
 
 def tracker_in(image: TensorImage, tracking: TrackingSettings) -> Tracker:
+    """A tracker that follows the tensors of this image."""
     return make_tracker(TensorReplicates.of_tensors(image.tensors, image.brain), tracking)
 
 
 def whole_brain(
     image: TensorImage, tracking: TrackingSettings, settings: WholeBrainSettings, name: str
 ) -> WholeBrain:
-    """``name`` stands for the scan in messages."""
+    """Track from a jittered grid of seeds through the whole brain, and cull the tubes.
+
+    ``name`` stands for the scan in messages.
+    """
     brain, linearity = NamedRegion("the brain", Mask(image.brain)), linear_anisotropy(image.tensors)
     seeds = jittered_grid(image.brain, settings.seed_spacing_mm, 0)
     # A tube that is linear enough on average is so at many points, and needs no other seeds.
@@ -77,7 +84,10 @@ def whole_brain(
 
 
 def deep_white_matter(image: TensorImage) -> Selector:
-    """Anisotropic tissue far from the brain's surface, which a scan's own edge is not."""
+    """A test of which points lie in deep white matter.
+
+    That is anisotropic tissue far from the brain's surface, which a scan's own edge is not.
+    """
     brain = image.brain
     outside = ~brain.data
     depth = ndimage.distance_transform_edt(~outside, brain.voxel_sizes) if outside.any() else np.inf
@@ -93,7 +103,10 @@ def whole_brain_difference(
     exact_voxels: int,
     parts: Mapping[str, Selector],
 ) -> Difference:
-    """Against what grows from the model's seeds in ``other``, with these settings."""
+    """The difference between a model and what grows from its seeds in ``other``.
+
+    Those partners are tracked with the settings ``tracking``.
+    """
     partners = tracker_in(other, tracking).track(model.seeds, model.lookup, MEASURED).bundle
     pairs = pair_fibres(model.bundle, partners, "seed")
     metrics = metrics_of(pairs, voxel_mm, exact_voxels)

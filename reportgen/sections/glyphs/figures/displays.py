@@ -91,6 +91,7 @@ def _stacked_layer_keys(layout: FigureLayout, layers: int, left: float, top: flo
 
 
 def layers_figure(name: str, shapes: Shapes) -> Picture:
+    """One ensemble's SIP glyph with 4, 5, 6 and 8 layers, side by side."""
     lefts, width = columns_of(len(_LAYER_COUNTS))
     with new_layout(TITLE_MM + width + 3.6 * max(_LAYER_COUNTS) + 2) as layout:
         for left, count in zip(lefts, _LAYER_COUNTS, strict=True):
@@ -133,6 +134,7 @@ _SHAPES = {
 
 
 def draw_study(examples: dict[str, Simulated], settings: Settings) -> Iterator[Picture]:
+    """The figures of the built-in study ``sip-displays``."""
     pair = examples["doubtful"], examples["confident"]
     titled = {f"{fibres_title(e.crossing)}, SNR {e.crossing.snr:g}": e.shapes for e in pair}
     yield sip_row("two_glyphs", titled)

@@ -58,7 +58,10 @@ Painter = Callable[[Shapes, Camera, int], FloatArray]
 
 @dataclass(frozen=True, eq=False)
 class GlyphView:
-    """``scan`` is any volume on the scan's grid."""
+    """A glyph grid with the anatomy and any tract that are drawn behind it.
+
+    ``scan`` is any volume on the scan's grid.
+    """
 
     grid: GlyphGrid
     scan: Volume
@@ -68,7 +71,7 @@ class GlyphView:
 
 
 def patch_camera(scan: Volume, patch: Patch, size_mm: tuple[float, float], rim_mm: float) -> Camera:
-    """Square on to the slice, with the whole patch inside a rim of that much paper."""
+    """A camera square on to the patch's slice, with the whole patch inside ``rim_mm`` of paper."""
     right, down = (scan.voxel_to_world[:3, :3] @ step for step in page_steps(patch.axis))
     forward, shape = unit(np.cross(right, down)), pixels(size_mm)
     width, height = _extent_mm(scan, patch)
@@ -87,6 +90,7 @@ def _extent_mm(scan: Volume, patch: Patch) -> FloatArray:
 
 
 def grid_figure(name: str, view: GlyphView, layers: int) -> Picture:
+    """The grid of SIP glyphs with their certain volume ratios, beside the grid of best fits."""
     patch = view.grid.place.patch
     extent, cell = _extent_mm(view.scan, patch), _cell_mm(view.scan, patch)
     zoom = min(*((np.array(_GRID_MM) - 2 * _RIM_MM) / extent), _LARGEST_CELL_MM / cell.min())
@@ -116,7 +120,10 @@ def grid_figure(name: str, view: GlyphView, layers: int) -> Picture:
 
 
 def patch_title(patch: Patch, camera: Camera, point: FloatArray) -> str:
-    """The position of a tilted slice is that of its part nearest to ``point``."""
+    """The title of a patch's slice: its plane, its position and any tilt of 5° or more.
+
+    The position of a tilted slice is that of its part nearest to ``point``.
+    """
     nearest = point - camera.project(point)[2] * camera.forward
     title = plane_title(patch.plane, replace(camera, centre=nearest))
     tilt = np.degrees(np.arccos(min(np.abs(camera.forward).max(), 1)))
@@ -139,7 +146,7 @@ def _grid_legend(
 
 
 def grid_picture(view: GlyphView, camera: Camera, painter: Painter) -> FloatArray:
-    """Glyphs over pale anatomy, the lesions and the tract's streamlines."""
+    """A picture of the glyphs over pale anatomy, the lesions and the tract's streamlines."""
     greys = 0.8 + 0.2 * slice_greys(view.scene.anatomy, camera)
     picture = np.repeat(greys[..., None], 3, axis=2).astype(np.float32)
     line_scale = np.sqrt(camera.shape[1] / 1400)
@@ -161,6 +168,7 @@ def grid_picture(view: GlyphView, camera: Camera, painter: Painter) -> FloatArra
 
 
 def glyph_size(view: GlyphView, camera: Camera) -> int:
+    """The width in pixels of a glyph that just fits in its voxel."""
     return int(0.99 * _cell_mm(view.scan, view.grid.place.patch).min() / camera.mm_per_pixel)
 
 
@@ -203,6 +211,7 @@ def _write_ratios(axes: Axes, view: GlyphView, camera: Camera) -> None:
 
 
 def central_patch(view: GlyphView) -> Patch:
+    """The patch of one voxel that holds the grid's central glyph."""
     patch, glyph = view.grid.place.patch, view.grid.central(view.scan)
     return Patch(patch.axis, patch.voxels[None, None, glyph.row, glyph.column])
 

@@ -10,6 +10,7 @@ from reportgen.sections.glyphs.settings import GlyphSettings
 
 
 def draw(result: GlyphFindings | None, context: FigureContext) -> dict[str, dict[str, Picture]]:
+    """Each glyph grid's figure and its map of the ratio, by the stem of its place."""
     if result is None:
         return {}
     figures, layers = {}, context.findings.options.table(GlyphSettings).layers
@@ -23,6 +24,7 @@ def draw(result: GlyphFindings | None, context: FigureContext) -> dict[str, dict
 
 
 def glyph_view(grid: GlyphGrid, context: FigureContext) -> GlyphView:
+    """A glyph grid with the patient's scene and, if its place has one, its tract."""
     place, scan = grid.place, context.findings.images.brain
     if place.tract is None or place.model is None:
         return GlyphView(grid, scan, context.scene)

@@ -23,9 +23,10 @@ _LIGHT = (-0.35, -0.45, -0.82)
 
 @dataclass(frozen=True, eq=False)
 class StarSurface:
-    """``radii`` (D,) along ``spiral_axes(D)`` and their opposites. At 1 it fills the picture.
+    """A star-shaped surface: ``radii`` (D,) along ``spiral_axes(D)`` and their opposites.
 
-    ``colour`` is (3,), or (D, 3) by direction. ``shading`` is how dark its unlit side gets.
+    At a radius of 1 it fills the picture. ``colour`` is (3,), or (D, 3) by direction. ``shading``
+    is how dark its unlit side gets.
     """
 
     radii: FloatArray
@@ -40,7 +41,10 @@ def directions_for(size: int) -> int:
 
 
 def sprite(surfaces: Iterable[StarSurface], camera: Camera, size: int) -> FloatArray:
-    """(size, size, 4): colour times alpha, and alpha. Each surface covers those before it."""
+    """Star-shaped surfaces as a sprite (size, size, 4) of colour times alpha, and alpha.
+
+    Each surface covers those before it.
+    """
     fine = size * _SUPERSAMPLING
     canvas = np.zeros((fine, fine, 4), np.float32)
     to_picture = np.array([camera.right, -camera.up, camera.forward]) * (fine - 1) / 2

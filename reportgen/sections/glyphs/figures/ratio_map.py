@@ -43,7 +43,7 @@ _RATIO_COLOURS = colormaps["cividis"]
 
 
 def map_figure(name: str, view: GlyphView, ratios: Volume, layers: int) -> Picture:
-    """The whole slice with the grid marked on it, the ratio round the grid, and one glyph."""
+    """The slice with the grid marked on it, the certain volume ratio round it, and one glyph."""
     place, size = view.grid.place, (_MAP_MM, _MAP_MM)
     keys: list[Artist] = [swatch("The glyph grid", "white", INK)]
     if view.tract:

@@ -41,7 +41,7 @@ FROM_ABOVE = looking("above", np.zeros(3), 1, (1, 1))
 
 @dataclass(frozen=True)
 class GlyphLayer:
-    """What at least ``level`` of the members hold."""
+    """One layer of a SIP glyph: the space that at least ``level`` of the members hold."""
 
     level: float
     colour: str
@@ -49,7 +49,7 @@ class GlyphLayer:
 
 
 def glyph_layers(count: int) -> list[GlyphLayer]:
-    """From the opaque core outwards."""
+    """The levels, colours and opacities of ``count`` layers, from the opaque core outwards."""
     inner = _INNER_LAYERS[count]
     opacities = np.linspace(0.94, 0.72, len(inner))
     between = [GlyphLayer(*layer, float(o)) for layer, o in zip(inner, opacities, strict=True)]
@@ -67,7 +67,10 @@ def layer_keys(count: int) -> list[Patch]:
 
 
 def sip_glyph(shapes: Shapes, camera: Camera, size: int, layers: int = 5) -> FloatArray:
-    """Each layer is cut away in front of the next one in, so that no colour is muddied."""
+    """An ensemble's SIP glyph as a sprite (size, size, 4).
+
+    Each layer is cut away in front of the next one in, so that no colour is muddied.
+    """
     styles = glyph_layers(layers)
     radii = level_radii(shapes, [style.level for style in styles], directions_for(size))
     surfaces = [
@@ -78,17 +81,21 @@ def sip_glyph(shapes: Shapes, camera: Camera, size: int, layers: int = 5) -> Flo
 
 
 def plain_glyph(radii: FloatArray, camera: Camera, size: int) -> FloatArray:
-    """One shape, coloured by its own radius."""
+    """A sprite of one shape, coloured by its own radius."""
     radii = _fitted(radii)
     return sprite([StarSurface(radii, VALUE_COLOURS(radii)[:, :3])], camera, size)
 
 
 def best_fit_glyph(shapes: Shapes, camera: Camera, size: int) -> FloatArray:
+    """A sprite of the ensemble's best fit alone, coloured by its radius."""
     return plain_glyph(shapes.best_radii(directions_for(size)), camera, size)
 
 
 def component_glyph(shapes: Shapes, camera: Camera, size: int) -> FloatArray:
-    """The mean ODF, two standard deviations either way along the first principal component."""
+    """A sprite of the ODFs' first principal component.
+
+    It shows the mean ODF, two standard deviations either way along that component.
+    """
     mean, first = shapes.members.mean(axis=0), principal_components(shapes.members)[1][0]
     extremes = np.array([mean - 2 * first, mean + 2 * first])
     minus, plus = _fitted(shape_radii("odf", extremes, directions_for(size)).T)
@@ -110,7 +117,7 @@ def gap_glyph(shapes: Shapes, camera: Camera, size: int) -> tuple[FloatArray, fl
 def colour_bar(
     layout: FigureLayout, box: Box, colours: Colormap, top: float, label: str = ""
 ) -> None:
-    """A scale from 0 to ``top``, upright if the box is."""
+    """Draw a colour scale from 0 to ``top``, upright if the box is."""
     bar = Colorbar(
         layout.axes(box),
         cmap=colours,

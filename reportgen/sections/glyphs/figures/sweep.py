@@ -37,19 +37,22 @@ _COMPONENTS = 10
 
 
 def values_of(cells: Sequence[Simulated], key: str) -> list[float]:
+    """The distinct values, in rising order, of one parameter of the cells' crossings."""
     return sorted({getattr(cell.crossing, key) for cell in cells})
 
 
 def where(cells: Sequence[Simulated], **wanted: float) -> list[Simulated]:
+    """The cells whose crossing has all the ``wanted`` parameter values."""
     return [c for c in cells if all(getattr(c.crossing, k) == v for k, v in wanted.items())]
 
 
 def fibres_title(crossing: Crossing) -> str:
+    """A title that gives the angle between a crossing's fibres and their weights."""
     return f"{crossing.angle_deg:g}°, weights {crossing.weight:g} : {1 - crossing.weight:.3g}"
 
 
 def glyph_tables(name: str, tables: Sequence[Sequence[Simulated]]) -> Picture:
-    """One or two tables side by side, each with a row for a b-value and a column for an SNR."""
+    """One or two tables of SIP glyphs, each with a row for a b-value and a column for an SNR."""
     lefts, width = columns_of(2)
     rows, columns = len(values_of(tables[0], "b")), len(values_of(tables[0], "snr"))
     cell = min((width - _LABELS_MM) / columns, _TALLEST_TABLE_MM / rows, _LARGEST_CELL_MM)
@@ -91,7 +94,10 @@ def _plot_ratios(axes: Axes, cells: Sequence[Simulated], key: str, **style: Any)
 
 
 def profile_chart(name: str, cells: Sequence[Simulated]) -> Picture:
-    """The ratio against b and against SNR, for the cell nearest to the paper's example."""
+    """Charts of the certain volume ratio against b and against SNR.
+
+    They pass through the cell nearest to the paper's example.
+    """
 
     def nearest(key: str, papers: float) -> float:
         return min(values_of(cells, key), key=lambda value: abs(value - papers))
@@ -117,7 +123,10 @@ def profile_chart(name: str, cells: Sequence[Simulated]) -> Picture:
 
 
 def ratio_charts(name: str, cells: Sequence[Simulated]) -> Picture:
-    """The ratio against b, with a line for each SNR and a panel for each angle and weight."""
+    """Charts of the certain volume ratio against b.
+
+    There is a line for each SNR and a panel for each angle and weight.
+    """
     angles, weights, snrs = (values_of(cells, key) for key in ("angle_deg", "weight", "snr"))
     shades = colormaps["viridis"](np.linspace(0.8, 0, len(snrs)))[:, :3]
     styles = {s: (as_hex(c), m) for s, c, m in zip(snrs, shades, _MARKERS, strict=False)}
@@ -143,7 +152,10 @@ def ratio_charts(name: str, cells: Sequence[Simulated]) -> Picture:
 
 
 def variance_chart(name: str, explained: FloatArray) -> Picture:
-    """Box plots over the sweep's cells of the cumulative shares (cells, components)."""
+    """Box plots, over the sweep's cells, of the variance that principal components explain.
+
+    ``explained`` (cells, components) holds the cumulative shares.
+    """
     with new_layout(52, WIDTH_MM * 0.7) as layout:
         axes = layout.axes((14, 2, layout.width_mm - 17, 40))
         thin = {"color": INK, "linewidth": 0.6}
@@ -163,6 +175,7 @@ def variance_chart(name: str, explained: FloatArray) -> Picture:
 
 
 def draw_study(sweep: Sweep, settings: Settings) -> Iterator[Picture]:
+    """The figures of the built-in study ``sip-sweep``: its charts, then its glyph tables."""
     cells = sweep.cells
     yield profile_chart("ratio_by_b_and_snr", cells)
     yield ratio_charts("ratios", cells)

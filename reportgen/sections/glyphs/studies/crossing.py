@@ -19,7 +19,10 @@ AXIAL, RADIAL = 1.9e-3, 1e-4
 
 @dataclass(frozen=True)
 class Crossing:
-    """``weight`` is the first fibre's share, and ``snr`` is that of the unweighted signal."""
+    """A synthetic voxel of two crossing fibres, and how it is scanned.
+
+    ``weight`` is the first fibre's share, and ``snr`` is that of the unweighted signal.
+    """
 
     angle_deg: float
     weight: float
@@ -28,12 +31,12 @@ class Crossing:
 
     @property
     def fibres(self) -> FloatArray:
-        """(2, 3), in the plane z = 0 and either side of the x axis."""
+        """The fibres' unit directions (2, 3), in the plane z = 0 and either side of the x axis."""
         half = np.radians(self.angle_deg) / 2
         return np.array([[np.cos(half), np.sin(half), 0], [np.cos(half), -np.sin(half), 0]])
 
     def signal(self, directions: FloatArray) -> FloatArray:
-        """S / S₀ without noise."""
+        """The signal S / S₀ (N,) along gradient ``directions`` (N, 3), without noise."""
         diffusivities = RADIAL + (AXIAL - RADIAL) * (directions @ self.fibres.T) ** 2
         return np.exp(-self.b * diffusivities) @ [self.weight, 1 - self.weight]
 
@@ -41,7 +44,10 @@ class Crossing:
 def crossing_shapes(
     crossing: Crossing, directions: FloatArray, members: int, seed: int, kind: Shape = "odf"
 ) -> Shapes:
-    """Fits to noisy copies of the signal. ``best`` is the fit to the signal without noise."""
+    """A crossing's ensemble: the fits to ``members`` noisy copies of its signal.
+
+    ``best`` is the fit to the signal without noise.
+    """
     clean = crossing.signal(directions)
     signals = np.vstack([clean, rician_signals(clean, 1 / crossing.snr, members, seed)])
     if kind == "odf":
@@ -66,13 +72,17 @@ class Simulated:
 def simulate_crossing(
     crossing: Crossing, directions: FloatArray, members: int, seed: int, kind: Shape = "odf"
 ) -> Simulated:
+    """A crossing's ensemble of shapes, with its certain volume ratio."""
     shapes = crossing_shapes(crossing, directions, members, seed, kind)
     return Simulated(crossing, len(directions), shapes, certain_volume_ratio(shapes))
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """``explained`` (cells, 15) is the cumulative variance of each cell's principal components."""
+    """The result of the sweep: one simulated crossing, or cell, for each set of parameters.
+
+    ``explained`` (cells, 15) is the cumulative variance of each cell's principal components.
+    """
 
     cells: list[Simulated]
     explained: FloatArray

@@ -42,6 +42,8 @@ _EXAMPLES: dict[str, tuple[Crossing, Shape]] = {
 
 
 class StudySettings(SipProtocol):
+    """The settings of the built-in study ``sip-displays``."""
+
     b: BValue | None = Field(
         None,
         description="One b-value for every figure. The default is the table's, or the paper's.",
@@ -52,6 +54,7 @@ class StudySettings(SipProtocol):
 
 
 def compute(settings: StudySettings, progress: Progress) -> dict[str, Simulated]:
+    """Simulate the crossing of each of the paper's examples, by name."""
     own_b, directions = best_shell(settings, own_gradients(settings))
     examples = {}
     with progress.stage("ensembles", "Fitting the ensembles", len(_EXAMPLES)) as advance:
@@ -66,6 +69,7 @@ def compute(settings: StudySettings, progress: Progress) -> dict[str, Simulated]
 
 
 def numbers(examples: dict[str, Simulated]) -> dict[str, Any]:
+    """Each example's parameters and certain volume ratio, for ``results.json``."""
     rivals = examples["rivals"]
     return {
         "sip_displays": {
@@ -81,7 +85,7 @@ def numbers(examples: dict[str, Simulated]) -> dict[str, Any]:
 
 
 def save(examples: dict[str, Simulated], folder: Path) -> None:
-    """The SIP volume of the glyph that is shown beside its rivals, in voxels of 1 mm."""
+    """Write the SIP volume of the glyph that is shown beside its rivals, in voxels of 1 mm."""
     volume = sip_volume(examples["rivals"].shapes, _VOLUME_SIZE, np.zeros(3), _VOLUME_SIZE)
     write_nifti(volume, folder / "sip_volume.nii.gz")
 

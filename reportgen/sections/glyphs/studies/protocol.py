@@ -19,6 +19,8 @@ BValue = Annotated[float, Field(ge=100, le=30_000)]
 
 
 class SipProtocol(Settings):
+    """The settings that both SIP studies share: gradient directions, ensemble size and seed."""
+
     grad: FilePath | None = Field(None, description="A gradient table of rows x y z b.")
     bval: FilePath | None = Field(None, description="FSL's b-values, in place of `grad`.")
     bvec: FilePath | None = Field(None, description="FSL's directions, with `bval`.")
@@ -43,7 +45,7 @@ class SipProtocol(Settings):
 
 
 def own_gradients(protocol: SipProtocol) -> Gradients | None:
-    """The user's table, if there is one. At least one of its shells fixes an ODF."""
+    """The user's gradient table, if there is one. At least one of its shells fixes an ODF."""
     if protocol.grad:
         table = read_mrtrix_table(protocol.grad)
     elif protocol.bval and protocol.bvec:

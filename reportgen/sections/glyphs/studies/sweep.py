@@ -36,6 +36,8 @@ _PAPERS_B = tuple(1000.0 * n for n in range(1, 9))
 
 
 class StudySettings(SipProtocol):
+    """The settings of the built-in study ``sip-sweep``."""
+
     angles_deg: Annotated[tuple[Angle, ...], OneOrMore] = Field(
         (30, 60, 90), min_length=1, max_length=6, description="Angles between the two fibres."
     )
@@ -54,6 +56,7 @@ class StudySettings(SipProtocol):
 
 
 def compute(settings: StudySettings, progress: Progress) -> Sweep:
+    """Simulate a crossing for every combination of angle, weight, b-value and SNR."""
     shells, skipped = _shells(settings)
     axes = settings.angles_deg, settings.weights, shells, settings.snr
     crossings = [Crossing(*cell) for cell in product(*(sorted(set(map(float, a))) for a in axes))]
@@ -87,6 +90,7 @@ def _rows(sweep: Sweep) -> list[dict[str, float]]:
 
 
 def numbers(sweep: Sweep) -> dict[str, Any]:
+    """Every cell's ratio, each SNR's best b and the explained variance, for ``results.json``."""
     members, rows = len(sweep.cells[0].shapes.members), _rows(sweep)
     needed = np.sum(sweep.explained < 0.9, axis=1) + 1
     return {
@@ -115,6 +119,7 @@ def _best_b(rows: list[dict[str, float]], snr: float) -> dict[str, Any]:
 
 
 def save(sweep: Sweep, folder: Path) -> None:
+    """Write ``sip_sweep.csv``, with one row for each cell."""
     rows = _rows(sweep)
     with (folder / "sip_sweep.csv").open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]))

@@ -37,7 +37,10 @@ _LONGEST_MM = 250
 
 @dataclass(frozen=True, eq=False)
 class Pathways:
-    """``paths`` run between the regions named ``ends``, and carry their ``score``."""
+    """The paths that ConTrack kept, with the counts of its attempts and of the valid paths.
+
+    ``paths`` run between the regions named ``ends``, and carry their ``score``.
+    """
 
     paths: Bundle
     ends: tuple[str, str]
@@ -67,7 +70,10 @@ def end_regions(tract: TractDefinition) -> tuple[NamedRegion, NamedRegion]:
 def sample_pathways(
     tract: TractDefinition, field: BinghamField, settings: ConTrackSettings, seed: int
 ) -> Pathways:
-    """Paths start from either end in turn, pass the tract's other regions, and are then scored."""
+    """Sample a tract's paths between its end regions, and keep those that score best.
+
+    Paths start from either end in turn, pass the tract's other regions, and are then scored.
+    """
     ends = end_regions(tract)
     others = [r for r in (tract.seed, *tract.include) if all(r is not end for end in ends)]
     white = field.rows.with_data(field.rows.data > 0)

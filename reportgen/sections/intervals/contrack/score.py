@@ -26,7 +26,10 @@ _REPLICATES = 2 * WIDTH
 
 @dataclass(frozen=True, eq=False)
 class BinghamField:
-    """In each voxel of white matter, a tangent t has the density exp(-tᵀ K t - log_norm)."""
+    """The Bingham distributions of fibre direction by which paths are sampled and scored.
+
+    In each voxel of white matter, a tangent t has the density exp(-tᵀ K t - log_norm).
+    """
 
     rows: Volume
     """Each voxel's row in the arrays, counted from 1. Outside white matter it is 0."""
@@ -38,6 +41,7 @@ class BinghamField:
 def bingham_field(
     fit: TensorFit, bootstrap: TensorBootstrap, white_matter: BoolArray, settings: ConTrackSettings
 ) -> BinghamField:
+    """Each white-matter voxel's Bingham distribution, from its tensor's shape and bootstrap."""
     white_matter = white_matter & fit.brain.data
     tensors = fit.tensors.data[white_matter]
     values, vectors = eigensystem(tensors.astype(float))
@@ -63,7 +67,7 @@ def bingham_field(
 
 
 def bingham_log_norm(k2: FloatArray, k3: FloatArray) -> FloatArray:
-    """ln of the integral of exp(-k₂y² - k₃z²) over the unit sphere."""
+    """The log normaliser: ln of the integral of exp(-k₂y² - k₃z²) over the unit sphere."""
     nodes, weights = np.polynomial.legendre.leggauss(32)
     z = (nodes + 1) / 2
     low, high = np.minimum(k2, k3)[..., None], np.maximum(k2, k3)[..., None]
@@ -71,13 +75,17 @@ def bingham_log_norm(k2: FloatArray, k3: FloatArray) -> FloatArray:
 
 
 def turn_concentration(settings: ConTrackSettings) -> float:
+    """The concentration of the prior on turns: 1 / sin² of ``smoothness_deg``."""
     return float(1 / np.sin(np.radians(settings.smoothness_deg)) ** 2)
 
 
 def score_paths(
     paths: Bundle, field: BinghamField, ends: tuple[Region, Region], settings: ConTrackSettings
 ) -> FloatArray:
-    """Minus infinity for a path that leaves white matter, turns back or misses an end region."""
+    """Each path's log score, summed over its nodes and turns.
+
+    It is minus infinity for a path that leaves white matter, turns back or misses an end region.
+    """
     points, first, last = paths.points.astype(float), paths.offsets[:-1], paths.offsets[1:] - 1
     after = unit(np.diff(points, axis=0, append=points[-1:]))
     before = np.roll(after, 1, axis=0)

@@ -6,6 +6,8 @@ from reportgen.core.settings import Settings
 
 
 class ConTrackSettings(Settings):
+    """The ``[contrack]`` table: how paths are sampled, scored and kept."""
+
     paths: int = Field(3000, ge=10, le=200_000, description="How many paths to sample.")
     attempts: int = Field(
         300_000, ge=10, le=100_000_000, description="Sampling gives up after this many tries."

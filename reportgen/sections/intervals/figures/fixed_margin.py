@@ -25,7 +25,10 @@ _HEIGHT_MM = 50.0
 def fixed_margin_figure(
     name: str, scene: Scene, measured: Bundle, fixed: FixedMargin, colour: str, near_to: str | None
 ) -> Picture:
-    """A tall tract is shown from two sides, and a long one from one."""
+    """The measured bundle in its fixed margin, beside the replicates' fibres that leave it.
+
+    A tall tract is shown from two sides, and a long one from one.
+    """
     points = np.vstack([fixed.streamlines.points[::5], measured.points[::5]])
     extent = np.ptp(points, axis=0)
     sides = [

@@ -1,4 +1,4 @@
-"""Every preset, both staircases and every kind of context, on the same close-up."""
+"""The gallery of styles: every preset, both staircases and the kinds of anatomical context."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,6 +24,7 @@ _STAIRCASES = {
 
 
 def draw_study(findings: Findings, settings: Settings) -> Iterator[Picture]:
+    """The figures of the built-in study ``interval-styles``, of the first tract-lesion pair."""
     context, pair = FigureContext(findings, None), findings.pairs[0]
     fibres = ranked_fibres(pair, INTERVALS.result_in(findings)[pair.tract][pair.model], context)
     scene, count, shape = context.scene, len(fibres.intervals), pixels(GALLERY_MM)

@@ -34,11 +34,13 @@ _LENS_WITHOUT_LESION_MM = 25.0
 
 
 def draw(rankings: Rankings, context: FigureContext) -> dict[str, Any]:
+    """The interval figures of each tract-lesion pair, by its stem."""
     pairs = context.findings.pairs
     return {f.stem: _draw_pair(f, rankings[f.tract][f.model], context) for f in pairs}
 
 
 def ranked_fibres(pair: TractLesionPair, ranking: Ranking, context: FigureContext) -> RankedFibres:
+    """A pair's fibres split into confidence intervals, with the measured bundle's tubes."""
     settings, ensemble = (
         context.findings.options.table(IntervalSettings),
         context.findings.ensemble(pair),
@@ -54,7 +56,11 @@ def ranked_fibres(pair: TractLesionPair, ranking: Ranking, context: FigureContex
 
 
 def lens_of(pair: TractLesionPair, context: FigureContext) -> Lens:
-    """Round the lesion, and wide enough to take in the near side of the tract."""
+    """A pair's uncertainty lens.
+
+    Unless the settings place it, it lies round the lesion, and is wide enough to take in the near
+    side of the tract.
+    """
     settings = context.findings.options.table(IntervalSettings)
     centre, radius = pair.centre, _LENS_WITHOUT_LESION_MM
     if pair.lesion:
@@ -66,10 +72,12 @@ def lens_of(pair: TractLesionPair, context: FigureContext) -> Lens:
 
 
 def close_up(side: str | FloatArray, lens: Lens, shape: tuple[int, int]) -> Camera:
+    """A camera on ``side`` of the lens that shows all of it and a little more."""
     return looking(side, lens.centre, 2.3 * lens.radius_mm * max(shape[1] / shape[0], 1), shape)
 
 
 def context_of(lens: Lens, context: FigureContext, close: bool) -> AnatomyOptions:
+    """Which anatomy to show round the intervals, in the close-up or in a whole view."""
     settings = context.findings.options.table(IntervalSettings)
     x, y, z = lens.centre
     backdrop = close and not settings.slices and not settings.volume

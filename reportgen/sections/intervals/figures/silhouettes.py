@@ -29,13 +29,14 @@ _SMALLEST_HOLE_PX = 60
 
 @dataclass(frozen=True, eq=False)
 class FibreDistanceMap:
-    """For each pixel: how many pixels away the nearest fibre is, and how deep it lies."""
+    """A fibre distance map: each pixel's distance in pixels to the nearest fibre, and its depth."""
 
     distance: FloatArray
     depth: FloatArray
 
 
 def footprint(bundle: Bundle, camera: Camera) -> FibreDistanceMap:
+    """The fibre distance map of a bundle as the camera sees it."""
     depth = np.full(camera.shape, FAR)
     _draw_lines(bundle.points, bundle.offsets, camera.world_to_picture, depth)
     empty = depth == FAR
@@ -49,7 +50,7 @@ def footprint(bundle: Bundle, camera: Camera) -> FibreDistanceMap:
 def footprints(
     bundle: Bundle, labels: IntArray, count: int, camera: Camera
 ) -> list[FibreDistanceMap]:
-    """One for each interval."""
+    """A tidied fibre distance map for each of ``count`` intervals, by the fibres' ``labels``."""
     return list(
         ordered_map(lambda i: _tidied(footprint(bundle.subset(labels == i), camera)), range(count))
     )
@@ -71,9 +72,10 @@ def _tidied(drawn: FibreDistanceMap) -> FibreDistanceMap:
 def paint_intervals(
     prints: Sequence[FibreDistanceMap], looks: Sequence[Look], opaque: Layer, scale: float = 1.0
 ) -> Layer:
-    """Each pixel goes to the most confident interval that covers it and is not hidden there.
+    """The intervals' silhouettes and outlines as one layer, from their fibre distance maps.
 
-    ``scale`` is the size of a style's pixel in this picture's pixels.
+    Each pixel goes to the most confident interval that covers it and is not hidden there. ``scale``
+    is the size of a style's pixel in this picture's pixels.
     """
     shape = opaque.alpha.shape
     result, claimed = Layer.empty((shape[0], shape[1])), np.zeros(shape, np.float32)
@@ -115,7 +117,10 @@ def _silhouette(
 
 
 def lens_cover(shape: tuple[int, int], centre: FloatArray, radius: float) -> FloatArray:
-    """1 inside the uncertainty lens and 0 outside. ``centre`` is a column and a row."""
+    """A mask (rows, columns) that is 1 inside the uncertainty lens and 0 outside.
+
+    ``centre`` is a column and a row.
+    """
     rows, columns = np.ogrid[: shape[0], : shape[1]]
     away = np.hypot(columns - centre[0], rows - centre[1])
     return np.clip(radius - away, 0, 1).astype(np.float32)

@@ -45,7 +45,10 @@ _MOST_KEYS = 6
 
 @dataclass(frozen=True, eq=False)
 class RankedFibres:
-    """``tubes`` is the ordinary picture of the same tract."""
+    """A tract's fibres with their confidence and their intervals, ready to draw.
+
+    ``tubes`` is the ordinary picture of the same tract.
+    """
 
     bundle: Bundle
     confidence: FloatArray
@@ -56,6 +59,11 @@ class RankedFibres:
 
 @dataclass(frozen=True, eq=False)
 class Lens:
+    """The uncertainty lens, inside which intervals replace streamtubes.
+
+    ``centre`` is in world mm.
+    """
+
     centre: FloatArray
     radius_mm: float
 
@@ -67,7 +75,10 @@ class Lens:
 
 @dataclass(frozen=True, eq=False)
 class IntervalView:
-    """One tract from one side. What does not depend on the style is drawn once and kept."""
+    """One tract's intervals, seen from one side.
+
+    What does not depend on the style is drawn once and kept.
+    """
 
     title: str
     setting: SceneView
@@ -95,7 +106,7 @@ class IntervalView:
         return self.setting.picture(overlay)
 
     def through_lens(self, looks: Sequence[Look], lens: Lens) -> FloatArray:
-        """Intervals inside the lens, and ordinary streamtubes outside."""
+        """A picture with intervals inside the lens, and ordinary streamtubes outside."""
         camera = self.camera
         radius = lens.radius_mm / camera.mm_per_pixel
         cover = lens_cover(camera.shape, camera.project(lens.centre), radius)
@@ -103,6 +114,7 @@ class IntervalView:
 
 
 def interval_labels(intervals: Intervals) -> list[str]:
+    """The legend's label for each interval, the most confident first."""
     bounds = intervals.bounds
     if intervals.basis == "confidence":
         return [
@@ -113,7 +125,7 @@ def interval_labels(intervals: Intervals) -> list[str]:
 
 
 def interval_keys(intervals: Intervals, looks: Sequence[Look]) -> list[Artist]:
-    """One for each interval, or an even choice of them if there are many."""
+    """A legend key for each interval, or for an even choice of them if there are many."""
     labels = interval_labels(intervals)
     chosen = np.unique(np.linspace(0, len(looks) - 1, _MOST_KEYS).round().astype(int))
     keys = [swatch(labels[i], _on_paper(looks[i]), looks[i].outline_color) for i in chosen]
@@ -146,7 +158,10 @@ def lens_figure(
 
 
 def confidence_histogram(axes: Axes, fibres: RankedFibres, looks: Sequence[Look]) -> None:
-    """Each interval is a band in its own colour, as in the paper's Figure 6."""
+    """Draw the histogram of the fibres' confidence.
+
+    Each interval is a band in its own colour, as in the paper's Figure 6.
+    """
     shares, edges = np.histogram(fibres.confidence, 40, (0, 1))
     lows = fibres.intervals.lowest_confidence
     heights = shares / shares.sum()
@@ -161,6 +176,7 @@ def confidence_histogram(axes: Axes, fibres: RankedFibres, looks: Sequence[Look]
 
 
 def small_view_mm(count: int) -> tuple[float, float]:
+    """The width and height on paper of each of ``count`` views side by side."""
     width = columns_of(count)[1]
     return width, max(0.85 * width, 42)
 
@@ -168,6 +184,7 @@ def small_view_mm(count: int) -> tuple[float, float]:
 def views_figure(
     name: str, views: Sequence[IntervalView], looks: Sequence[Look], scene: Scene
 ) -> Picture:
+    """A figure of the intervals in several views side by side."""
     keys = interval_keys(views[0].fibres.intervals, looks) + anatomy_keys(scene)
     with new_layout(TITLE_MM + small_view_mm(len(views))[1] + legend_height(keys)) as layout:
         for left, view in zip(columns_of(len(views))[0], views, strict=True):
@@ -177,7 +194,7 @@ def views_figure(
 
 
 def gallery_figure(name: str, view: IntervalView, looks: Sequence[Look], scene: Scene) -> Picture:
-    """One style, half a page wide."""
+    """A figure of the intervals in one style, half a page wide."""
     (width, height), title = GALLERY_MM, name.replace("_", " ").capitalize()
     keys = interval_keys(view.fibres.intervals, looks) + anatomy_keys(scene)
     with new_layout(TITLE_MM + height + legend_height(keys, width), width) as layout:

@@ -21,6 +21,8 @@ _ROW_MM = 44
 
 
 def calibration_chart(rows: Sequence[Mapping[str, Any]], targets: Mapping[str, Any]) -> Picture:
+    """A chart of how often the 95% interval and the lower bound held, by protocol and model."""
+
     def kind(row: Mapping[str, Any]) -> str:
         processing = "" if row["processing"] == "none" else f"\n{row['processing']}"
         return f"{row['directions']} directions\nSNR {row['snr']:g}{processing}"
@@ -58,5 +60,6 @@ def calibration_chart(rows: Sequence[Mapping[str, Any]], targets: Mapping[str, A
 
 
 def draw_study(result: dict[str, Any], settings: Settings) -> Iterator[Picture]:
+    """The chart of the built-in study ``calibration``, if it has any pooled results."""
     if result["pooled"]:
         yield calibration_chart(result["pooled"], result["targets"])

@@ -15,6 +15,7 @@ from reportgen.sections.plan.figures.charts import margin_charts
 
 
 def draw(result: None, context: FigureContext) -> dict[str, Any]:
+    """Each tract-lesion pair's slices and margin charts, and each lesion's slice series."""
     findings = context.findings
     return {
         "tracts": {pair.stem: _near(pair, context) for pair in findings.pairs},

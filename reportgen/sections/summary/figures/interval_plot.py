@@ -16,6 +16,11 @@ _FAR_MM = 30
 
 @dataclass(frozen=True, eq=False)
 class IntervalRow:
+    """One tract's margin to one lesion, as a row of the plot.
+
+    ``margin`` is None for a tract that was not found.
+    """
+
     tract: str
     lesion: str
     colour: str
@@ -24,14 +29,17 @@ class IntervalRow:
 
 @dataclass(frozen=True)
 class Axis:
-    """From 0 to ``end``. What lies further off is drawn as an arrow."""
+    """The plot's distance axis, from 0 to ``end`` mm.
+
+    What lies further off is drawn as an arrow.
+    """
 
     end: float
     ticks: tuple[float, ...]
 
 
 def interval_axis(rows: Sequence[IntervalRow], references: Sequence[float]) -> Axis:
-    """Long enough for the near tracts, so that the far ones do not squeeze them."""
+    """An axis just long enough for the near tracts, so that the far ones do not squeeze them."""
     highs = sorted(row.margin.interval_mm[1] for row in rows if row.margin)
     wanted = max([*references, *highs[:1], *(high for high in highs if high <= _FAR_MM)])
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, 1.04 * wanted)
@@ -39,6 +47,7 @@ def interval_axis(rows: Sequence[IntervalRow], references: Sequence[float]) -> A
 
 
 def interval_plot(rows: Sequence[IntervalRow], references: Sequence[float]) -> Picture:
+    """A chart of each row's margin, 95% interval and nearest fibre, with reference distances."""
     axis, height = interval_axis(rows, references), 7 * len(rows)
     several = len({row.lesion for row in rows}) > 1
     with new_layout(height + 18) as layout:

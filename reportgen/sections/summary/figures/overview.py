@@ -24,13 +24,15 @@ _LAYOUTS: dict[float, tuple[Box, ...]] = {
 
 @dataclass(frozen=True, eq=False)
 class ShownTract:
+    """A tract as the overview draws it: a bundle with its title and colour."""
+
     title: str
     bundle: Bundle
     colour: str
 
 
 def tract_keys(tracts: Sequence[ShownTract]) -> list[Artist]:
-    """Twins share a colour, and so one entry."""
+    """The legend's entries for the tracts. Twins share a colour, and so one entry."""
     titles: dict[str, list[str]] = {}
     for tract in tracts:
         titles.setdefault(tract.colour, []).append(tract.title)
@@ -43,7 +45,10 @@ def tract_keys(tracts: Sequence[ShownTract]) -> list[Artist]:
 
 
 def overview_figure(scene: Scene, tracts: Sequence[ShownTract], rows: float, main: str) -> Picture:
-    """From ``main``, the front and above. A side view leaves out the far hemisphere's tracts."""
+    """The tracts and lesions in the brain, seen from ``main``, the front and above.
+
+    A side view leaves out the far hemisphere's tracts.
+    """
     places = [lesion.centroid() for lesion in scene.lesions.values()]
     places += [tract.bundle.points.mean(axis=0) for tract in tracts]
     lateral = lateral_side(places[0], scene.outline) if places else "left"

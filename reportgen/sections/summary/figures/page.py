@@ -1,4 +1,4 @@
-"""Page one."""
+"""Draws the figures of page one: the overview and the plot of margins."""
 
 from typing import Any
 
@@ -13,6 +13,7 @@ from reportgen.sections.summary.settings import ReportSettings
 
 
 def draw(result: None, context: FigureContext) -> dict[str, Any]:
+    """The overview, and the axis on which page one's table draws the margins."""
     findings = context.findings
     shown = [
         ShownTract(tract.title, tract.shown_bundle(), context.colours[name])

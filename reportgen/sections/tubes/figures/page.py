@@ -16,7 +16,10 @@ from reportgen.sections.tubes.settings import TubeSettings
 
 
 def draw(result: TubeFindings, context: FigureContext) -> dict[str, dict[str, Picture]]:
-    """The first tract is drawn large and with the key, and the others in one row each."""
+    """The streamtube figures of each tract-lesion pair that has tubes, by its stem.
+
+    The first tract is drawn large and with the key, and the others in one row each.
+    """
     pairs = [f for f in context.findings.pairs if len(result.tracts[f.stem].tracks.bundle)]
     return {f.stem: _pictures(f, result.tracts[f.stem], f is pairs[0], context) for f in pairs}
 

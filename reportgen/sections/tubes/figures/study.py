@@ -28,6 +28,7 @@ _TWIST_DEG = 28
 
 
 def sections_figure(bundle: Bundle, sections: Sections, sharpening: float) -> Picture:
+    """One bundle with circular, elliptic and superquadric cross-sections, side by side."""
     (lefts, width), height = columns_of(3), 54
     camera = framing(np.array([0.15, 1, 0.2]), bundle.points, pixels((width, height)))
     with new_layout(TITLE_MM + height + LEGEND_MM) as layout:
@@ -86,6 +87,7 @@ def descriptors_figure(panels: Mapping[str, FloatArray]) -> Picture:
 
 
 def draw_study(study: CrossingStudy, settings: Any) -> Iterator[Picture]:
+    """The figures of the built-in study ``streamtubes``: sections, stitching and descriptors."""
     bundle, axes, values = twisting_arches()
     yield sections_figure(bundle, Sections(axes, values), settings.sharpening)
     yield stitching_figure()

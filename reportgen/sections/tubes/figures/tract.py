@@ -54,7 +54,7 @@ _DASHED: dict[str, Any] = {"linestyle": (0, (3, 2))}
 
 @dataclass(frozen=True)
 class TubeLook:
-    """Without a ``colour``, tubes run from red to white."""
+    """How uncertainty streamtubes are drawn. Without a ``colour``, tubes run from red to white."""
 
     style: TubeStyle
     sides: int = 16
@@ -76,7 +76,10 @@ class TubeLook:
 
 
 def outlined(layer: Layer, camera: Camera) -> Layer:
-    """Darker along every step in depth, so that white tubes stand out from paper and each other."""
+    """The layer, darker along every step in depth.
+
+    So white tubes stand out from the paper and from each other.
+    """
     depth = np.pad(layer.depth, 1, mode="edge")
     around = np.maximum.reduce(
         [depth[:-2, 1:-1], depth[2:, 1:-1], depth[1:-1, :-2], depth[1:-1, 2:]]
@@ -86,12 +89,16 @@ def outlined(layer: Layer, camera: Camera) -> Layer:
 
 
 def on_paper(solids: Sequence[Solid], camera: Camera) -> FloatArray:
+    """A picture (rows, columns, 3) of outlined solids on white."""
     return outlined(draw(solids, camera), camera).over(blank(camera.shape))
 
 
 @dataclass(frozen=True, eq=False)
 class ShownTubes:
-    """``side`` is where the close-up of ``centre`` is seen from."""
+    """A tract's uncertainty streamtubes, with how to draw them.
+
+    ``side`` is where the close-up of ``centre`` is seen from.
+    """
 
     tracks: ModeTracks
     look: TubeLook
@@ -112,7 +119,10 @@ class ShownTubes:
 
 @dataclass(frozen=True, eq=False)
 class TubeProfile:
-    """``levels`` as in ``TractTubes``. ``course_index`` is that of the marked point."""
+    """The uncertainties along a tract's course, for its plot.
+
+    ``levels`` is the ``profile`` of ``TractTubes``. ``course_index`` is that of the marked point.
+    """
 
     levels: FloatArray
     course: FloatArray
@@ -121,7 +131,7 @@ class TubeProfile:
 
 
 def tubes_figure(name: str, tubes: ShownTubes, scene: Scene) -> Picture:
-    """The whole tract, and beside it the framed part close up."""
+    """A figure of the whole tract's streamtubes, and beside it the framed part close up."""
     keys = _view_keys(tubes, scene)
     with new_layout(TITLE_MM + _LARGE_MM[2] + legend_height(keys)) as layout:
         _views(layout, tubes, scene, *_LARGE_MM)
@@ -139,7 +149,7 @@ def profile_figure(name: str, look: TubeLook, profile: TubeProfile) -> Picture:
 
 
 def tubes_row(name: str, tubes: ShownTubes, scene: Scene, profile: TubeProfile) -> Picture:
-    """Both of those figures in one row and without the key, for each tract after the first."""
+    """The views and the plot in one row and without the key, for each tract after the first."""
     keys, (whole, close, height) = _view_keys(tubes, scene), _SMALL_MM
     left = whole + close + 2 * GUTTER_MM + 1
     with new_layout(TITLE_MM + height + legend_height(keys)) as layout:
@@ -201,7 +211,7 @@ def _key(layout: FigureLayout, look: TubeLook) -> None:
 def _profile(
     layout: FigureLayout, left: float, height: float, profile: TubeProfile, look: TubeLook
 ) -> list[Artist]:
-    """The plot, from ``left`` to the sheet's edge. Returns its keys."""
+    """The plot, from ``left`` to the figure layout's edge. Returns its keys."""
     layout.title(left, TITLE_MM, "Uncertainty along the tract")
     axes = layout.axes((left + 10, TITLE_MM + 1, WIDTH_MM - left - 12, height))
     course, levels, colour = profile.course, profile.levels, look.colour or INK

@@ -21,7 +21,7 @@ SIDE = 4
 
 @dataclass(frozen=True, eq=False)
 class Compartments:
-    """Those voxels in which the right number of sticks was found."""
+    """The descriptors of those simulated voxels in which the right number of sticks was found."""
 
     descriptors: FloatArray
     """(voxels, fibres, 45)"""
@@ -33,7 +33,10 @@ class Compartments:
 def simulated_compartments(
     fibres: FloatArray, gradients: Gradients, snr: float, bootstrap: BootstrapSettings
 ) -> tuple[Compartments, Compartments]:
-    """Sorted by fraction, and by EM, for voxels that hold ``fibres`` (K, 3) in equal shares."""
+    """The compartments of simulated voxels, sorted by fraction and sorted by EM.
+
+    The voxels hold ``fibres`` (K, 3) in equal shares.
+    """
     brain, count = Volume(np.ones((SIDE,) * 3, bool), np.eye(4)), len(fibres)
     voxels = np.arange(SIDE**3)
     shares = np.full(len(voxels), 1 / count)
@@ -61,6 +64,8 @@ def simulated_compartments(
 
 @dataclass(frozen=True, eq=False)
 class CrossingStudy:
+    """A crossing's compartments sorted by fraction and by EM, and those of a lone fibre."""
+
     by_fraction: Compartments
     by_em: Compartments
     lone: Compartments
@@ -69,7 +74,10 @@ class CrossingStudy:
 def crossing_study(
     angle_deg: float, gradients: Gradients, snr: float, bootstrap: BootstrapSettings
 ) -> CrossingStudy:
-    """The fibres lie in the plane y = 0."""
+    """Simulate two fibres that cross at ``angle_deg``, and one of them alone.
+
+    The fibres lie in the plane y = 0.
+    """
     half = np.radians(angle_deg) / 2
     fibres = np.array([[np.sin(half), 0, np.cos(half)], [-np.sin(half), 0, np.cos(half)]])
     lone = simulated_compartments(fibres[:1], gradients, snr, bootstrap)[1]

@@ -27,7 +27,7 @@ _MOST_ROUNDS, _MOST_CLIMBS = 100, 200
 
 
 def terms(directions: FloatArray) -> FloatArray:
-    """(..., 45) for ``directions`` (..., 3), such that terms(u) · terms(v) = (u · v)⁸."""
+    """The scaled monomials (..., 45) of ``directions`` (..., 3): terms(u) · terms(v) = (u · v)⁸."""
     return _SCALES * np.prod(np.asarray(directions)[..., None, :] ** _POWERS, axis=-1)
 
 
@@ -53,15 +53,20 @@ def descriptors_of(
 
 
 def modes_of(descriptors: FloatArray, starts: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The maxima (N, 3) of descriptors (N, 45) that lie uphill of ``starts``, and the
-    uncertainty tensors (N, 6) there."""
+    """The modes (N, 3) of descriptors (N, 45), and the uncertainty tensors (N, 6) there.
+
+    Each is the maximum that lies uphill of its row of ``starts``.
+    """
     modes, tensors = np.array(starts, np.float64, order="C"), np.empty((len(starts), 6))
     _find_modes(np.ascontiguousarray(descriptors, np.float64), modes, tensors)
     return modes, tensors
 
 
 def uncertainties(tensors: FloatArray) -> FloatArray:
-    """The larger and the smaller uncertainty (N, 2). A tensor's third eigenvalue is zero."""
+    """The larger and the smaller uncertainty (N, 2) of uncertainty tensors (N, 6).
+
+    A tensor's third eigenvalue is zero.
+    """
     mean = tensors[:, :3].sum(axis=1) / 2
     squares = np.sum(tensors[:, :3] ** 2, axis=1) + 2 * np.sum(tensors[:, 3:] ** 2, axis=1)
     spread = np.sqrt(np.maximum(squares / 2 - mean**2, 0))
@@ -86,7 +91,10 @@ def _fill_powers(direction: FloatArray, powers: FloatArray) -> None:
 
 @inline
 def fill_terms(direction: FloatArray, powers: FloatArray, values: FloatArray) -> None:
-    """``powers`` (3, 9) is working memory, here and below."""
+    """Fill ``values`` (45,) with the terms of a direction.
+
+    ``powers`` (3, 9) is working memory, here and below.
+    """
     _fill_powers(direction, powers)
     for t in range(TERMS):
         monomial = powers[0, _POWERS[t, 0]] * powers[1, _POWERS[t, 1]] * powers[2, _POWERS[t, 2]]
@@ -95,7 +103,10 @@ def fill_terms(direction: FloatArray, powers: FloatArray, values: FloatArray) ->
 
 @inline
 def affinity(descriptor: FloatArray, values: FloatArray) -> float:
-    """f(u), for the terms of u. Three sums at once keep the processor busy."""
+    """A descriptor's value f(u), given the terms of u.
+
+    Three sums at once keep the processor busy.
+    """
     first = second = third = 0.0
     for t in range(0, TERMS, 3):
         first += descriptor[t] * values[t]

@@ -19,6 +19,8 @@ _VOXELS_AT_ONCE = 4096
 
 @dataclass(frozen=True, eq=False)
 class DescriptorField:
+    """The HiFiVE descriptors of each compartment, in some of a scan's voxels."""
+
     rows: Volume
     """Each voxel's row of ``descriptors``, or -1 outside the white matter that was asked for."""
     descriptors: FloatArray
@@ -28,7 +30,10 @@ class DescriptorField:
 def stick_descriptors(
     fit: StickFit, wanted: Volume, least_fa: float, replicates: int, reassign: bool = True
 ) -> DescriptorField:
-    """Every replicate has as many sticks as the measured scan."""
+    """Descriptors of the multi-fibre model's sticks, in the ``wanted`` voxels of white matter.
+
+    Every replicate has as many sticks as the measured scan.
+    """
     voxels = np.flatnonzero(wanted.data)
     fractions = replicate_sticks(fit, voxels, np.array([MEASURED]))[:, 0, :, 0]
     white = fractions.sum(axis=1) > fraction_with_anisotropy(least_fa, fit)
@@ -47,7 +52,10 @@ def tensor_descriptors(
     least_fa: float,
     replicates: int,
 ) -> DescriptorField:
-    """One compartment: the principal direction."""
+    """Descriptors of the tensor's replicates, in the ``wanted`` voxels of white matter.
+
+    There is one compartment: the principal direction.
+    """
     white: BoolArray = wanted.data & (fit.anisotropy().data > least_fa)
     voxels, rows = np.flatnonzero(white), np.flatnonzero(white[fit.brain.data])
     descriptors = np.empty((len(voxels), 1, TERMS), np.float32)

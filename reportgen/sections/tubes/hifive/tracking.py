@@ -23,6 +23,8 @@ fibres are more and more likely another tract's, and are no sign of doubt about 
 
 
 class ModeRules(NamedTuple):
+    """The step size and the stopping criteria for tracking along modes."""
+
     step_mm: float
     max_angle_deg: float
     """The sharpest turn in a step."""
@@ -32,6 +34,8 @@ class ModeRules(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ModeTracks:
+    """Streamlines along the modes, with their uncertainty tensors and why they ended."""
+
     bundle: Bundle
     tensors: FloatArray
     """(points, 6): the uncertainty tensor at each point."""
@@ -39,7 +43,7 @@ class ModeTracks:
     """How many ends have each of ``ENDINGS``, those of seeds that could not start included."""
 
     def smoothed_tensors(self, width_mm: float) -> FloatArray:
-        """Blurred along each line by a Gaussian of this standard deviation."""
+        """The tensors, blurred along each line by a Gaussian of this standard deviation."""
         if not width_mm or not len(self.bundle):
             return self.tensors
         step_mm = self.bundle.lengths()[0] / (self.bundle.counts[0] - 1)
@@ -67,8 +71,11 @@ def track_modes(
     directions: FloatArray,
     rules: ModeRules,
 ) -> ModeTracks:
-    """Both ways from ``seeds`` (N, 3), on the compartments that suit ``directions`` (N, 3), for
-    as long as the ``allowed`` voxels of the field's grid last."""
+    """Track along the descriptors' modes, both ways from ``seeds`` (N, 3).
+
+    Streamlines follow the compartments that suit ``directions`` (N, 3), for as long as the
+    ``allowed`` voxels of the field's grid last.
+    """
     most = int(rules.max_length_mm / rules.step_mm) + 1
     memory = np.empty((3, ORDER + 1)), np.empty(TERMS), np.empty(TERMS), np.empty(6)
     walker = _Walker(

@@ -34,6 +34,8 @@ LEAST_SCANS = 100
 
 
 class StudySettings(Settings):
+    """The settings of the built-in study ``calibration``."""
+
     scans: int = Field(100, ge=2, le=100_000, description="Simulated scans a cell.")
     snr: Annotated[tuple[Annotated[float, Field(ge=2, le=1000)], ...], OneOrMore] = Field(
         (10, 20, 40), min_length=1, description="The SNRs of unweighted white matter."
@@ -60,6 +62,7 @@ class StudySettings(Settings):
 
 
 def compute(settings: StudySettings, progress: Progress) -> dict[str, Any]:
+    """Simulate every cell's scans, and tabulate coverage by cell and pooled over geometries."""
     bootstrap = {"replicates": 40} | settings.bootstrap.model_dump(exclude_unset=True)
     options = Options(
         tracking=TrackingSettings(models=settings.models, seeds=settings.seeds),
@@ -77,6 +80,7 @@ def compute(settings: StudySettings, progress: Progress) -> dict[str, Any]:
 
 
 def numbers(result: dict[str, Any]) -> dict[str, Any]:
+    """The calibration's tables, for ``results.json``."""
     return {"calibration": result}
 
 
@@ -105,7 +109,10 @@ def _tables(results: list[Trials]) -> dict[str, Any]:
 
 
 def summary(pool: Sequence[Trials]) -> dict[str, Any]:
-    """A scan with no interval, or whose noise-free twin has no tract, counts as a miss."""
+    """The coverage, width and bias of the intervals in some trials, with a verdict on the targets.
+
+    A scan with no interval, or whose noise-free twin has no tract, counts as a miss.
+    """
     scans = sum(len(trials.margins) for trials in pool)
     found = [
         (margin, trials.noise_free_mm, trials.true_gap_mm)

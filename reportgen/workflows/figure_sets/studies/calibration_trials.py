@@ -38,6 +38,8 @@ UPSAMPLED_MM = 1.25
 
 @dataclass(frozen=True)
 class Cell:
+    """One condition of the calibration: a phantom, how it is scanned and how it is processed."""
+
     geometry: Geometry
     snr: float
     directions: int
@@ -46,6 +48,8 @@ class Cell:
 
 @dataclass(frozen=True, eq=False)
 class Trials:
+    """One model's margins in every scan of a cell, with the true gap and the noise-free margin."""
+
     cell: Cell
     model: str
     true_gap_mm: float
@@ -65,7 +69,7 @@ class _Scanned:
 def run_trials(
     cell: Cell, scans: int, seed_at: float, options: Options, advance: Advance
 ) -> list[Trials]:
-    """One result for each model that the cell's scans support.
+    """Simulate a cell's scans, and return the margins of each model that they support.
 
     The seeds lie at the share ``seed_at`` of the bundle's length, and the lesion at a half.
     """

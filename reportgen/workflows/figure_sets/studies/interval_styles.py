@@ -26,12 +26,15 @@ _DEMO = {"demo": {"snr": 9, "voxel_mm": 2.5}, "tracts": {"cst_left": {}}, "track
 
 
 class StudySettings(Settings):
+    """The settings of the built-in study ``interval-styles``."""
+
     case: FilePath | None = Field(
         None, description="A case whose nearest tract is shown. The default is a noisy demo."
     )
 
 
 def compute(settings: StudySettings, progress: Progress) -> Findings:
+    """The findings of the case, or of a noisy demo, with the intervals as their only section."""
     source = CaseSource.read(settings.case) if settings.case else CaseSource(_DEMO)
     findings = compute_patient(source, [INTERVALS.name], progress)
     if findings.failures or not findings.pairs:
@@ -41,13 +44,14 @@ def compute(settings: StudySettings, progress: Progress) -> Findings:
 
 
 def numbers(findings: Findings) -> dict[str, Any]:
+    """The subject, and the intervals of the tract that is shown, for ``results.json``."""
     tract = findings.pairs[0].tract
     own = INTERVALS.numbers(INTERVALS.result_in(findings), findings)["tracts"][tract]
     return {"subject": findings.subject, "tract": findings.tracts[tract].title} | own
 
 
 def save(findings: Findings, folder: Path) -> None:
-    """Each preset as a style file, to start one's own from."""
+    """Write each preset as a style file, to start one's own from."""
     colour = tract_colours(findings.tracts)[findings.pairs[0].tract]
     (folder / "styles").mkdir()
     for preset in PRESETS:

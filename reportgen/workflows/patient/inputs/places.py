@@ -18,6 +18,7 @@ MOSTLY_INSIDE = 0.9
 
 
 def check_places(inputs: Inputs, brain: Volume, case: Case) -> list[Check]:
+    """Checks that the lesions, exclude and stop regions and given streamlines lie in the brain."""
     checks: list[Check] = []
     for name, region in inputs.lesions.items():
         checks += about(_check_lesion(name, case.lesions[name].file, region, brain), lesion=name)
@@ -37,6 +38,7 @@ def check_places(inputs: Inputs, brain: Volume, case: Case) -> list[Check]:
 
 
 def share_in_brain(region: Region, brain: Volume) -> float:
+    """The share of a region's volume that lies in the brain mask."""
     if isinstance(region, Mask):
         points = region.block.to_world(np.argwhere(region.block.data))
     else:

@@ -54,7 +54,7 @@ def prepare(case: Case, progress: Progress) -> tuple[PreparedCase | None, list[C
 
 
 def prepare_or_refuse(case: Case, progress: Progress) -> tuple[PreparedCase, list[Check]]:
-    """As ``prepare``, but a check that is an error raises ``InputError``."""
+    """The prepared case and all its checks. A check that is an error raises ``InputError``."""
     prepared, checks = prepare(case, progress)
     refuse_errors(checks)
     assert prepared

@@ -31,7 +31,10 @@ _LONGEST_STEP_MM = 1.5
 
 @dataclass(frozen=True, eq=False)
 class TractInput:
-    """``source`` is a protocol, streamlines or the seed. The other regions add to a protocol's."""
+    """One tract of a case, with its files read.
+
+    ``source`` is a protocol, streamlines or the seed. The other regions add to a protocol's.
+    """
 
     title: str
     source: Protocol | Bundle | NamedRegion
@@ -69,11 +72,15 @@ class RawScans:
 
 
 def scan_files(table: ScanTable) -> ScanFiles:
+    """The files of the scan that a ``[scan]`` table describes, and how to read them."""
     return ScanFiles(**{field.name: getattr(table, field.name) for field in fields(ScanFiles)})
 
 
 def read_inputs(case: Case) -> tuple[RawScans, Inputs]:
-    """Everything that a case names. The small files come first, so that a mistake shows at once."""
+    """Read everything that a case names.
+
+    The small files come first, so that a mistake shows at once.
+    """
     reader = InputReader()
     lesions = {name: reader.lesion(name, table) for name, table in case.lesions.items()}
     surfaces = {name: reader.region(t, f"surfaces.{name}") for name, t in case.surfaces.items()}
@@ -114,6 +121,7 @@ def drawn_on(region: Region, t1: Volume, scan: Volume) -> bool:
 
 
 def given_brain(mask: Region, scan: LoadedScan, case: Case) -> Volume:
+    """The user's brain mask on the scan's grid. One that misses the scan raises ``InputError``."""
     inside = rasterise(mask, scan.signal)
     if not inside.any():
         raise InputError(
@@ -138,7 +146,7 @@ def _finely_stepped(bundle: Bundle) -> Bundle:
 
 
 class InputReader:
-    """Keeps the checks and the names of what it reads."""
+    """A reader of regions, images and tracts that keeps the checks and names of their files."""
 
     def __init__(self) -> None:
         self.checks: list[Check] = []

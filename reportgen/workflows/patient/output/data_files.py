@@ -12,7 +12,10 @@ from reportgen.sections.registry import SECTIONS
 
 
 def tract_stem(findings: Findings, name: str, model: str) -> str:
-    """The leading model's files bear the tract's name alone."""
+    """The start of the file names of one tract and model.
+
+    The leading model's files bear the tract's name alone.
+    """
     return file_stem(name) + ("" if model == findings.tracts[name].leading_model() else f".{model}")
 
 
@@ -29,6 +32,7 @@ def sample_files(findings: Findings) -> dict[str, dict[str, str]]:
 
 
 def write_data_files(findings: Findings, folder: Path) -> None:
+    """Write FA, the masks and the probability maps into ``maps/``, and bundles into ``tracts/``."""
     maps, tracts, images = folder / "maps", folder / "tracts", findings.images
     maps.mkdir()
     tracts.mkdir()

@@ -30,7 +30,10 @@ from reportgen.workflows.patient.inputs.preparation import PreparedCase
 
 @dataclass(frozen=True, eq=False)
 class Export:
-    """``grid`` is the T1's as its file stores it, or else the scan's. None asks for no labels."""
+    """What to export: the grid of the label images, and any DICOM header that names the study.
+
+    ``grid`` is the T1's as its file stores it, or else the scan's. None asks for no labels.
+    """
 
     grid: Volume | None
     to_scan: FloatArray
@@ -57,6 +60,7 @@ def plan_export(case: Case, prepared: PreparedCase, formats: frozenset[str]) -> 
 
 
 def write_export(findings: Findings, export: Export, folder: Path) -> None:
+    """Write the label images, bundles and DICOM files that were planned into ``export/``."""
     if export.grid or export.dicom_source:
         (folder / "export").mkdir()
         (folder / "export/contents.json").write_text(as_json(_contents(findings)), "utf-8")

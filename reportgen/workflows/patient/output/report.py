@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 def illustrate(
     findings: Findings, folder: Path, interactive: bool
 ) -> tuple[dict[str, Any], dict[str, str]]:
-    """Each part's figures, and why any section could not be drawn."""
+    """Draw every section, and return the figures of each and why any could not be drawn."""
     release_memory()
     context = FigureContext(findings, folder, interactive)
     figures: dict[str, Any] = {name: own.draw(None, context) for name, own in FRAME.items()}
@@ -75,6 +75,7 @@ def write_documents(
     folder: Path,
     formats: frozenset[str],
 ) -> None:
+    """Write a patient's report as HTML, as PDF or as both, from its results and figures."""
     context = {
         "results": results,
         "figures": figures,

@@ -30,7 +30,10 @@ _SCHEMA = Schema(
 
 
 def store_findings(findings: Findings, folder: Path) -> None:
-    """The ensembles' samples are left out, since ``tracts/`` has them. It names their files."""
+    """Write the findings into the folder's ``findings.zip``.
+
+    The ensembles' samples are left out, since ``tracts/`` has them. It names their files.
+    """
     samples = sample_files(findings)
     slim = _with_samples(findings, samples, lambda _: Bundle.from_lines([]))
     record = {"format_version": FORMAT_VERSION, "findings": slim, "samples": samples}
