@@ -19,7 +19,12 @@ from reportgen.drawing.camera import pixels
 from reportgen.drawing.context import FigureContext
 from reportgen.kernels.threads import using_threads
 from reportgen.sections.intervals.confidence import fibre_confidence
-from reportgen.sections.intervals.figures.page import close_up, context_of, lens_of, ranked_fibres
+from reportgen.sections.intervals.figures.page import (
+    anatomy_options,
+    close_up,
+    lens_of,
+    ranked_fibres,
+)
 from reportgen.sections.intervals.figures.views import CLOSE_UP_MM, IntervalView
 from reportgen.sections.intervals.style import PRESETS, IntervalStyle
 from reportgen.workflows.patient.analysis import analyse_tracts
@@ -61,7 +66,7 @@ def styles(source: CaseSource) -> None:
     for _ in range(2):  # the first round opens the window
         times, start = {}, time.perf_counter()
         view = IntervalView(
-            "", context.scene.setting(camera, context_of(lens, context, True)), fibres
+            "", context.scene.scene_view(camera, anatomy_options(lens, context, True)), fibres
         )
         for preset in PRESETS:
             view.styled(IntervalStyle(preset=preset).looks(3, fibres.colour))

@@ -16,7 +16,7 @@ from reportgen.kernels.jit import kernel
 
 RIGID, AFFINE = 6, 12
 
-Mismatch = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
+ResidualFunction = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
 """From moved points (N, 3) to residuals (N, C) and their gradients (N, C, 3)."""
 
 
@@ -36,7 +36,7 @@ def blurred(images: Sequence[Volume], blur_mm: float, spacing_mm: float) -> Volu
     return Volume(np.stack(channels, axis=-1), grid.voxel_to_world @ scaling(strides))
 
 
-def with_slopes(channels: Volume) -> Volume:
+def with_gradients(channels: Volume) -> Volume:
     """The channels together with their spatial gradients.
 
     (X, Y, Z, C) becomes (X, Y, Z, C, 4): each value, then its gradient in world axes.
@@ -86,8 +86,12 @@ def pose_matrix(pose: FloatArray) -> FloatArray:
     return matrix
 
 
-def descend(
-    mismatch: Mismatch, points: FloatArray, pose: FloatArray, steps: int, stiffness: float = 0.0
+def gauss_newton(
+    mismatch: ResidualFunction,
+    points: FloatArray,
+    pose: FloatArray,
+    steps: int,
+    stiffness: float = 0.0,
 ) -> tuple[FloatArray, float]:
     """The pose of ``points`` (N, 3) that lowers the summed squared residual, and that sum.
 

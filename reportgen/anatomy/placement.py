@@ -3,7 +3,7 @@
 import numpy as np
 
 from reportgen.anatomy.matching import sample
-from reportgen.anatomy.protocol import Landmark, Protocol
+from reportgen.anatomy.protocol import Protocol, ProtocolRegion
 from reportgen.anatomy.registration import Registration, template_tissues
 from reportgen.core.arrays import BoolArray, FloatArray
 from reportgen.core.checks import Check
@@ -60,15 +60,15 @@ def place_protocol(
         tuple(filter(None, (_placed(mark, registration) for mark in marks)))
         for marks in (protocol.exclude, protocol.stop)
     )
-    lookup = tuple(filter(None, (placed[mark] for mark in include)))
-    return TractDefinition(seed_region, lookup, exclude, stop, cut=bool(cut)), checks
+    include_regions = tuple(filter(None, (placed[mark] for mark in include)))
+    return TractDefinition(seed_region, include_regions, exclude, stop, cut=bool(cut)), checks
 
 
-def _names(landmarks: list[Landmark]) -> str:
+def _names(landmarks: list[ProtocolRegion]) -> str:
     return listed(dict.fromkeys(mark.name for mark in landmarks))
 
 
-def _contains(landmark: Landmark, points: FloatArray) -> BoolArray:
+def _contains(landmark: ProtocolRegion, points: FloatArray) -> BoolArray:
     inside = np.zeros(points.shape[:-1], bool)
     for part in landmark.parts:
         if isinstance(part, Mask):
@@ -79,20 +79,20 @@ def _contains(landmark: Landmark, points: FloatArray) -> BoolArray:
     return inside
 
 
-def _bounds(landmark: Landmark) -> tuple[FloatArray, FloatArray]:
+def _bounds(landmark: ProtocolRegion) -> tuple[FloatArray, FloatArray]:
     """The box round a landmark, as far as the template goes."""
     corners = np.concatenate([part.bounds() for part in landmark.parts])
     corners = np.clip(corners, *template_tissues(1.0).bounds())
     return corners.min(axis=0), corners.max(axis=0)
 
 
-def _spacing(landmark: Landmark) -> float:
+def _spacing(landmark: ProtocolRegion) -> float:
     """2 mm is finer than the registration, but a mask or a thin shape needs 1 mm to stay whole."""
     thin = (isinstance(p, Mask) or np.ptp(p.bounds(), axis=0).min() < 4 for p in landmark.parts)
     return 1.0 if any(thin) else 2.0
 
 
-def _share_in_view(landmark: Landmark, registration: Registration) -> float:
+def _share_in_view(landmark: ProtocolRegion, registration: Registration) -> float:
     """How much of a landmark's white matter (or, if it has none, of itself) was scanned."""
     points = world_grid(*_bounds(landmark), _spacing(landmark)).centres()
     points = points[_contains(landmark, points)]
@@ -105,7 +105,7 @@ def _share_in_view(landmark: Landmark, registration: Registration) -> float:
     return float(np.average(scanned, weights=white))
 
 
-def _placed(landmark: Landmark, registration: Registration) -> NamedRegion | None:
+def _placed(landmark: ProtocolRegion, registration: Registration) -> NamedRegion | None:
     """The landmark as a mask along the world axes, or None if it misses the brain's box."""
     lattice = np.stack(np.meshgrid(*np.linspace(*_bounds(landmark), 7).T), axis=-1)
     outline = registration.to_scan(lattice.reshape(-1, 3))

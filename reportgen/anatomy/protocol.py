@@ -31,7 +31,7 @@ BUILT_IN_TRACTS = tuple(
 
 
 @dataclass(frozen=True)
-class Landmark:
+class ProtocolRegion:
     """A protocol's region of interest: the union of ``parts``, in MNI coordinates.
 
     ``name`` completes a sentence. An ``optional`` include region is dropped when it lies outside
@@ -52,10 +52,10 @@ class Protocol:
     """
 
     title: str
-    seeds: tuple[Landmark, ...]
-    include: tuple[Landmark, ...] = ()
-    exclude: tuple[Landmark, ...] = ()
-    stop: tuple[Landmark, ...] = ()
+    seeds: tuple[ProtocolRegion, ...]
+    include: tuple[ProtocolRegion, ...] = ()
+    exclude: tuple[ProtocolRegion, ...] = ()
+    stop: tuple[ProtocolRegion, ...] = ()
     sources: tuple[Path, ...] = ()
     checks: tuple[Check, ...] = ()
 
@@ -131,7 +131,7 @@ class _Reader:
         self.masks: list[Path] = []
         self.checks: list[Check] = []
 
-    def landmarks(self, tables: dict[str, Any], role: str) -> tuple[Landmark, ...]:
+    def landmarks(self, tables: dict[str, Any], role: str) -> tuple[ProtocolRegion, ...]:
         entries = tables.get(role, [])
         entries = entries if isinstance(entries, list) else [entries]
         return tuple(self._landmark(entry, role, n) for n, entry in enumerate(entries, start=1))
@@ -143,7 +143,7 @@ class _Reader:
                 problem = f"{where} has the unknown key {key!r}.{_suggestion(key, known)}"
                 raise InputError(problem, f"The keys are {listed(known)}.")
 
-    def _landmark(self, entry: Any, role: str, number: int) -> Landmark:
+    def _landmark(self, entry: Any, role: str, number: int) -> ProtocolRegion:
         where = f"{self.path.name}, {role} region {number}"
         entry = {"file": entry} if isinstance(entry, str) else entry
         if not isinstance(entry, dict):
@@ -174,7 +174,7 @@ class _Reader:
                     "A protocol's regions are in MNI mm, not in voxels or the scan's space.",
                 )
         name = entry.get("name", f"{role} region {number}")
-        return Landmark(name, tuple(parts), entry.get("optional", False))
+        return ProtocolRegion(name, tuple(parts), entry.get("optional", False))
 
 
 def _shapes(entry: dict[str, Any], where: str) -> list[Region]:

@@ -8,12 +8,12 @@ import numpy as np
 from scipy import ndimage
 
 from reportgen.anatomy.matching import (
-    Mismatch,
+    ResidualFunction,
     blurred,
-    descend,
+    gauss_newton,
     pose_matrix,
     sample,
-    with_slopes,
+    with_gradients,
 )
 from reportgen.core.arrays import FloatArray, scaling, transform
 from reportgen.core.checks import Check
@@ -160,8 +160,8 @@ def _level(images: list[Volume], blur_mm: float, spacing_mm: float) -> tuple[Vol
     return level.with_data(values), share**2 * np.clip(values[..., 2] * 20, 0, 1)
 
 
-def _mismatch(tissues: FloatArray, weights: FloatArray, blur_mm: float) -> Mismatch:
-    template = with_slopes(template_tissues(blur_mm))
+def _mismatch(tissues: FloatArray, weights: FloatArray, blur_mm: float) -> ResidualFunction:
+    template = with_gradients(template_tissues(blur_mm))
 
     def compare(points: FloatArray) -> tuple[FloatArray, FloatArray]:
         found = sample(template, points)
@@ -181,7 +181,7 @@ def _fit_affine(images: list[Volume], centre: FloatArray) -> FloatArray:
         used = weights > 0
         mismatch = _mismatch(level.data[used], weights[used] / weights.sum(), blur)
         points = level.centres()[used] - centre
-        fits = [descend(mismatch, points, pose, steps, stiffness) for pose in poses]
+        fits = [gauss_newton(mismatch, points, pose, steps, stiffness) for pose in poses]
         poses = [min(fits, key=lambda fit: fit[1])[0]]
     return pose_matrix(poses[0]) @ scaling(1, -centre)
 

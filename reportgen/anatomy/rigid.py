@@ -8,12 +8,12 @@ import numpy as np
 from scipy import ndimage
 
 from reportgen.anatomy.matching import (
-    Mismatch,
+    ResidualFunction,
     blurred,
-    descend,
+    gauss_newton,
     pose_matrix,
     sample,
-    with_slopes,
+    with_gradients,
 )
 from reportgen.core.arrays import FloatArray, scaling, transform
 from reportgen.core.checks import Check
@@ -78,9 +78,11 @@ def register_rigid(
         level = _detail(fixed, blur, spacing)
         used = blurred([brain], blur, spacing).data[..., 0] > 0.5
         points = level.centres()[used] - centre
-        image = with_slopes(_detail([moving], blur, blur))
+        image = with_gradients(_detail([moving], blur, blur))
         mismatch = _unexplained(image, _predictors(level.data[used]))
-        pose, cost = min((descend(mismatch, points, p, steps) for p in poses), key=lambda f: f[1])
+        pose, cost = min(
+            (gauss_newton(mismatch, points, p, steps) for p in poses), key=lambda f: f[1]
+        )
         poses = [pose]
     moving_to_fixed = scaling(1, centre) @ np.linalg.inv(pose_matrix(pose))
     angle = np.linalg.norm(rotation_vector(moving_to_fixed[:3, :3]))
@@ -121,7 +123,7 @@ def _predictors(channels: FloatArray) -> FloatArray:
     return np.stack([np.ones(len(channels)), *values, *products], axis=1)
 
 
-def _unexplained(image: Volume, predictors: FloatArray) -> Mismatch:
+def _unexplained(image: Volume, predictors: FloatArray) -> ResidualFunction:
     """Residuals whose squares sum to 1/R² - 1, for the image's regression on the predictors."""
 
     def compare(points: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -37,10 +37,10 @@ def progress_display(title: str, steps: int) -> Iterator[Callable[[], None]]:
     """Show a stage's progress while it lasts, and yield the function that counts a step.
 
     It is a bar on a terminal. Elsewhere it is a log line, unless the title starts with "Reading",
-    "Aligning" or "Fitting", as those of the stages that prepare the inputs do.
+    "Aligning" or "Fitting tensors", as those of the stages that prepare the inputs do.
     """
     if not sys.stderr.isatty():
-        if not title.startswith(("Reading", "Aligning", "Fitting")):
+        if not title.startswith(("Reading", "Aligning", "Fitting tensors")):
             print(f"{title} ...", file=sys.stderr, flush=True)
         yield lambda: None
         return

@@ -74,11 +74,11 @@ def write_report(
 def _logo(path: Path | None) -> Markup:
     if path is None:
         return Markup()
-    address = data_address(path.read_bytes(), LOGOS[path.name])
+    address = data_url(path.read_bytes(), LOGOS[path.name])
     return Markup('<img class="logo" src="{}" alt="The site’s logo">').format(address)
 
 
-def data_address(content: bytes, kind: str) -> str:
+def data_url(content: bytes, kind: str) -> str:
     """The content as a base64 ``data:`` URL of the media type ``kind``."""
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
@@ -86,8 +86,8 @@ def data_address(content: bytes, kind: str) -> str:
 def embedded(picture: Picture, quality: int = 86) -> str:
     """A picture as a ``data:`` URL: SVG if it has one, and else JPEG."""
     if picture.svg:
-        return data_address(picture.svg.encode(), "image/svg+xml")
-    return data_address(picture.jpeg(quality), "image/jpeg")
+        return data_url(picture.svg.encode(), "image/svg+xml")
+    return data_url(picture.jpeg(quality), "image/jpeg")
 
 
 def embedded_frame(picture: Picture) -> str:
@@ -95,12 +95,12 @@ def embedded_frame(picture: Picture) -> str:
 
     The page's controls hold dozens of frames, so theirs is the smallest format.
     """
-    return data_address(picture.webp(), "image/webp")
+    return data_url(picture.webp(), "image/webp")
 
 
 @cache
 def _fonts() -> dict[int, str]:
-    return {w: data_address(path.read_bytes(), "font/ttf") for w, path in font_files().items()}
+    return {w: data_url(path.read_bytes(), "font/ttf") for w, path in font_files().items()}
 
 
 def _environment(site: Path | None, shared: Mapping[str, Any]) -> SandboxedEnvironment:

@@ -49,7 +49,7 @@ def is_cut(tract: TractFindings) -> bool:
     return tract.cut or stops.get("left_field_of_view", 0) >= CUT_SHARE
 
 
-def twin_of(name: str, tracts: Tracts) -> str | None:
+def contralateral_of(name: str, tracts: Tracts) -> str | None:
     """The name of the same tract in the other hemisphere, or None if it is not among ``tracts``."""
     family, _, side = name.rpartition("_")
     twin = f"{family}_{ {'left': 'right', 'right': 'left'}.get(side) }"
@@ -62,7 +62,7 @@ def twin_volume_ratio(name: str, tracts: Tracts) -> float | None:
     It is None unless one model found both. That is its leading model, unless the twin is reliable
     only by another.
     """
-    twin, lead = twin_of(name, tracts), tracts[name].leading_model()
+    twin, lead = contralateral_of(name, tracts), tracts[name].leading_model()
     if twin is None or lead is None:
         return None
     own, other = tracts[name].ensembles, tracts[twin].ensembles
@@ -217,7 +217,7 @@ def _check_twin(name: str, tracts: Tracts) -> Iterator[Check]:
             else np.inf
         )
 
-    twin, ratio = twin_of(name, tracts), twin_volume_ratio(name, tracts)
+    twin, ratio = contralateral_of(name, tracts), twin_volume_ratio(name, tracts)
     if twin and ratio and ratio < THIN_TWIN and nearest(tracts[name]) < nearest(tracts[twin]):
         message = (
             f"{tracts[name].title} has only {ratio:.0%} of the volume of its twin on the other "

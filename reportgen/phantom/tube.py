@@ -62,14 +62,14 @@ class Tube:
         """Closely spaced points (P, 3) on the tube's edge."""
         return self._lines(np.ones(120), np.radians(np.arange(0, 360, 3))).reshape(-1, 3)
 
-    def definition(self, seed: float, *lookup: float) -> TractDefinition:
+    def definition(self, seed: float, *include_at: float) -> TractDefinition:
         """The regions that select this tube, at these shares of its length.
 
         The seed fills the cross-section, and the include regions are wider.
         """
         include = tuple(
             NamedRegion(f"include region {number}", self.section(at, thickness=4, margin=3))
-            for number, at in enumerate(lookup, start=1)
+            for number, at in enumerate(include_at, start=1)
         )
         return TractDefinition(NamedRegion("the seed", self.section(seed, thickness=3)), include)
 

@@ -16,8 +16,8 @@ from reportgen.core.scan import Scan
 from reportgen.core.volume import Volume
 from reportgen.preprocess.volume_alignment import (
     AlignmentSample,
-    align_alike,
-    align_contrasts,
+    align_least_squares,
+    align_mutual_information,
     mean_of_seen,
 )
 
@@ -73,7 +73,7 @@ def _poses(scan: Scan, brain: Volume) -> FloatArray:
     poses = np.tile(np.eye(4), (len(images), 1, 1))
 
     def aligned_mean(volumes: IntArray) -> FloatArray:
-        align_alike(probe, volumes, poses)
+        align_least_squares(probe, volumes, poses)
         everywhere = replace(probe, points=coarse_brain.to_world(np.argwhere(near)))
         mean = np.full(near.shape, np.nan, np.float32)
         mean[near] = mean_of_seen(everywhere.sample(volumes, poses)[0])
@@ -104,8 +104,10 @@ def _shell_pose(means: AlignmentSample, brain: Volume, if_still: FloatArray) -> 
     deep = depth >= min(_RIM_MM, depth.max() / 2)
     details = np.stack([_detail(image, brain.voxel_sizes) for image in means.images])
     inner = replace(means, images=details, points=_scattered(brain, deep))
-    guesses = if_still, align_contrasts(means, if_still)[0]
-    return max((align_contrasts(inner, guess) for guess in guesses), key=lambda fit: fit[1])[0]
+    guesses = if_still, align_mutual_information(means, if_still)[0]
+    return max(
+        (align_mutual_information(inner, guess) for guess in guesses), key=lambda fit: fit[1]
+    )[0]
 
 
 def _detail(image: FloatArray, sizes: FloatArray) -> FloatArray:

@@ -58,7 +58,7 @@ def mean_of_seen(values: FloatArray) -> FloatArray:
     )
 
 
-def align_alike(probe: AlignmentSample, volumes: IntArray, poses: FloatArray) -> None:
+def align_least_squares(probe: AlignmentSample, volumes: IntArray, poses: FloatArray) -> None:
     """Update the ``poses`` of ``volumes`` that share a contrast, by Gauss-Newton steps.
 
     Each point counts by the inverse of its variance over the volumes, so white matter, whose
@@ -87,7 +87,7 @@ def align_alike(probe: AlignmentSample, volumes: IntArray, poses: FloatArray) ->
             break
 
 
-def align_contrasts(probe: AlignmentSample, pose: FloatArray) -> tuple[FloatArray, float]:
+def align_mutual_information(probe: AlignmentSample, pose: FloatArray) -> tuple[FloatArray, float]:
     """The pose of image 1 with most mutual information with image 0, and that information.
 
     ``pose`` is the first guess.

@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 from reportgen.core.arrays import unit
 from reportgen.core.bundle import Bundle
 from reportgen.drawing.tubes.cross_sections import (
-    Sections,
+    CrossSections,
     TubeStyle,
+    cross_sections_of,
     red_to_white,
-    sections_across,
 )
 from reportgen.drawing.tubes.geometry import build_tubes
 from reportgen.models.tensor.fit import as_components
@@ -24,7 +24,9 @@ def along_z(ratio, turns_deg=(0, 0), wide=1.0):
     turns = np.radians(turns_deg)
     line = np.outer(np.arange(len(turns)), [0, 0, 1])
     axes = np.column_stack([np.cos(turns), np.sin(turns), 0 * turns])
-    return Bundle.from_lines([line]), Sections(axes, np.tile([wide, wide * ratio], (len(turns), 1)))
+    return Bundle.from_lines([line]), CrossSections(
+        axes, np.tile([wide, wide * ratio], (len(turns), 1))
+    )
 
 
 def first_ring(ratio, style, sides=16, wide=1.0):
@@ -36,7 +38,7 @@ def random_bundle(seed):
     steps = [random.normal([0, 0, 1], 0.15, (n, 3)) for n in random.integers(2, 12, 3)]
     bundle = Bundle.from_lines(np.cumsum(s, axis=0) + 9 * i for i, s in enumerate(steps))
     values = np.sort(random.uniform(0.5, 1, (len(bundle.points), 2)))[:, ::-1]
-    return bundle, Sections(unit(random.normal(size=bundle.points.shape)), values)
+    return bundle, CrossSections(unit(random.normal(size=bundle.points.shape)), values)
 
 
 def volume(tubes):
@@ -93,7 +95,7 @@ def test_flipping_eigenvectors_leaves_a_tube_unchanged(seed):
     signs = np.random.default_rng(seed).choice([-1, 1], (len(bundle.points), 1))
     faces = []
     for axes in sections.axes, sections.axes * signs:
-        tubes = build_tubes(bundle, Sections(axes, sections.values), TubeStyle())
+        tubes = build_tubes(bundle, CrossSections(axes, sections.values), TubeStyle())
         faces.append(np.hstack([tubes.vertices, tubes.normals])[tubes.triangles].reshape(-1, 18))
     assert KDTree(faces[0]).query(faces[1])[0].max() < 1e-4
 
@@ -136,7 +138,7 @@ def test_a_round_tube_is_shaded_smoothly():
 def test_sections_are_the_medium_and_minor_eigenvalues():
     frame = np.linalg.qr(np.random.default_rng(1).normal(size=(3, 3)))[0].T
     tensor = as_components(frame.T @ np.diag([1.7, 0.6, 0.2]) @ frame)
-    sections = sections_across(
+    sections = cross_sections_of(
         Bundle.from_lines([[0 * frame[0], frame[0]]]), np.tile(tensor, (2, 1))
     )
     assert sections.values[0] == approx([0.6, 0.2], abs=1e-5)
@@ -149,6 +151,6 @@ def test_flat_is_red_and_round_is_white():
 
 def test_lone_points_and_repeated_points_give_finite_tubes():
     bundle = Bundle.from_lines([np.zeros((1, 3)), np.ones((3, 3))])
-    tubes = build_tubes(bundle, sections_across(bundle, np.zeros((4, 6))), TubeStyle())
+    tubes = build_tubes(bundle, cross_sections_of(bundle, np.zeros((4, 6))), TubeStyle())
     assert np.isfinite(tubes.vertices).all() and np.isfinite(tubes.normals).all()
     assert set(tubes.sources) == {1, 2, 3}

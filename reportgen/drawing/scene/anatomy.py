@@ -134,14 +134,14 @@ class Scene:
             (6 * edges + 7 * fluid).astype("f4")
         )
 
-    def setting(self, camera: Camera, context: AnatomyOptions = AnatomyOptions()) -> SceneView:
+    def scene_view(self, camera: Camera, options: AnatomyOptions = AnatomyOptions()) -> SceneView:
         background, veil = blank(camera.shape), None
-        if context.backdrop:
+        if options.backdrop:
             inside = level_cover(slice_values(self.anatomy.inside, camera), 0.4)
             background = painted(
                 background, pale(slice_greys(self.anatomy, camera))[..., None], inside
             )
-        if context.brain and not context.backdrop:
+        if options.brain and not options.backdrop:
             surface = draw([self.brain], camera)
             if not surface.alpha.any():
                 raise DrawingError("the renderer drew an empty frame where the brain should be.")
@@ -149,22 +149,24 @@ class Scene:
             background = surface.faded(_BRAIN_BEHIND).over(background)
             veil = surface.faded(_BRAIN_IN_FRONT)
         opaque = draw(self.solids, camera) if self.solids else Layer.empty(camera.shape)
-        for plane in context.slices:
+        for plane in options.slices:
             axis = int(np.flatnonzero(VIEWS[PLANES[plane]])[0])
-            opaque = opaque.merged(slice_layer(self.anatomy, camera, axis, context.slices_at[axis]))
+            opaque = opaque.merged(slice_layer(self.anatomy, camera, axis, options.slices_at[axis]))
 
         def haze(near: FloatArray, far: FloatArray) -> Layer:
             return cast_rays(*self._haze, camera, near, far)
 
-        rims = self._rims(camera) if context.rims and self.lesions else None
-        return SceneView(camera, background, opaque, veil, haze if context.volume else None, rims)
+        rims = self._rims(camera) if options.rims and self.lesions else None
+        return SceneView(camera, background, opaque, veil, haze if options.volume else None, rims)
 
     def _rims(self, camera: Camera) -> FloatArray:
         """The band lies inside each lesion's outline, so it narrows no gap."""
         reach = max(round(_RIM_MM * pixels_per_mm()), 1)
         disc = np.hypot(*np.ogrid[-reach : reach + 1, -reach : reach + 1]) < reach + 0.5
         covers = (draw([solid], camera).alpha for solid in self.solids[: len(self.lesions)])
-        return np.maximum.reduce([c - ndimage.grey_erosion(c, footprint=disc) for c in covers])
+        return np.maximum.reduce(
+            [c - ndimage.grey_erosion(c, fibre_distance_map=disc) for c in covers]
+        )
 
 
 def tube_solid(bundle: Bundle, colour: str, most: int = 250, radius_mm: float = 0.33) -> Solid:

@@ -29,7 +29,7 @@ class TubeStyle:
 
 
 @dataclass(frozen=True, eq=False)
-class Sections:
+class CrossSections:
     """A bundle's cross-sections: a symmetric tensor across each of its P points."""
 
     axes: FloatArray
@@ -54,14 +54,14 @@ class Sections:
         return self.ratios ** (style.sharpening if style.shape == "superquadric" else 0)
 
 
-def sections_across(bundle: Bundle, tensors: FloatArray) -> Sections:
+def cross_sections_of(bundle: Bundle, tensors: FloatArray) -> CrossSections:
     """The part of each point's tensor (P, 6) that lies across its line.
 
     Where the line follows the principal direction, that is the medium and the minor eigenvalue.
     """
     axes, values = np.empty((len(tensors), 3), np.float32), np.empty((len(tensors), 2), np.float32)
     _fill_sections(tangents(bundle), np.ascontiguousarray(tensors, np.float32), axes, values)
-    return Sections(axes, values)
+    return CrossSections(axes, values)
 
 
 def tangents(bundle: Bundle) -> FloatArray:

@@ -11,7 +11,7 @@ import numpy as np
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.bundle import Bundle
 from reportgen.drawing.tubes.cross_sections import (
-    Sections,
+    CrossSections,
     TubeStyle,
     frame_about,
     section_angles,
@@ -56,7 +56,7 @@ class Tubes:
 
 def build_tubes(
     bundle: Bundle,
-    sections: Sections,
+    sections: CrossSections,
     style: TubeStyle,
     sides: int = 16,
     match_corners: bool = True,

@@ -6,7 +6,7 @@ import pyvista as pv
 from reportgen.core.arrays import FloatArray
 from reportgen.core.bundle import Bundle
 from reportgen.drawing.scene.window import Mesh
-from reportgen.drawing.tubes.cross_sections import TubeStyle, sections_across
+from reportgen.drawing.tubes.cross_sections import TubeStyle, cross_sections_of
 from reportgen.drawing.tubes.geometry import Tubes, build_tubes
 
 
@@ -32,4 +32,4 @@ def tensor_tubes(
     sides: int = 16,
 ) -> Mesh:
     """Tubes whose sections show each point's tensor (P, 6)."""
-    return tube_mesh(build_tubes(bundle, sections_across(bundle, tensors), style, sides), colours)
+    return tube_mesh(build_tubes(bundle, cross_sections_of(bundle, tensors), style, sides), colours)

@@ -20,14 +20,14 @@ _LANDMARKS = [0, 4, 7, 11]
 """The points of an outline by which twins are found. Backwards they are the same points."""
 
 
-def turned_round(bundle: Bundle, which: BoolArray) -> Bundle:
+def flipped(bundle: Bundle, which: BoolArray) -> Bundle:
     """The bundle with some of its streamlines stored backwards."""
     return Bundle(_turned(bundle.points, bundle.offsets, which), bundle.offsets, bundle.values)
 
 
 def canonical(bundle: Bundle) -> Bundle:
     """The bundle with each streamline in whichever of its two orders sorts first."""
-    return turned_round(bundle, _sorts_first_backwards(bundle.points, bundle.offsets))
+    return flipped(bundle, _sorts_first_backwards(bundle.points, bundle.offsets))
 
 
 def outlines(bundle: Bundle) -> FloatArray:
@@ -65,7 +65,7 @@ def oriented_alike(bundles: Sequence[Bundle]) -> list[Bundle]:
         backwards[waiting[near]] = cosines[near] < 0
         waiting, earlier = waiting[~near], earlier + axis * weights[waiting[near]].sum()
     parts = np.split(backwards, np.cumsum([len(bundle) for bundle in bundles])[:-1])
-    return [turned_round(bundle, part) for bundle, part in zip(bundles, parts, strict=True)]
+    return [flipped(bundle, part) for bundle, part in zip(bundles, parts, strict=True)]
 
 
 def _shared_by_twins(courses: FloatArray, marks: FloatArray, first_count: int) -> FloatArray:

@@ -18,7 +18,7 @@ _OPTIMAL = 1
 
 
 @dataclass(frozen=True, eq=False)
-class _Heaps:
+class _Clusters:
     """Voxels merged at their centres of mass, with the mean squared distance to each centre."""
 
     places: FloatArray
@@ -40,10 +40,12 @@ def earth_movers_distance(
     gives, takes = surplus > _ROUNDING, surplus < -_ROUNDING
     if not gives.any() or not takes.any():
         return 0.0, 0.0
-    sources = _heaps(maps.voxels[gives], surplus[gives], exact_voxels)
-    sinks = _heaps(maps.voxels[takes], -surplus[takes], exact_voxels)
+    sources = _clusters(maps.voxels[gives], surplus[gives], exact_voxels)
+    sinks = _clusters(maps.voxels[takes], -surplus[takes], exact_voxels)
     costs, moved = cdist(sources.places, sinks.places), float(sources.masses.sum())
-    plan, source_potentials, sink_potentials = _least_work(sources.masses, sinks.masses, costs)
+    plan, source_potentials, sink_potentials = _optimal_transport(
+        sources.masses, sinks.masses, costs
+    )
     i, j = np.nonzero(plan)
     work = moved * float(np.sum(plan[i, j] * costs[i, j]))
     if max(gives.sum(), takes.sum()) <= exact_voxels:
@@ -53,15 +55,15 @@ def earth_movers_distance(
     spread_out = np.sqrt(costs[i, j] ** 2 + sources.scatter[i] + sinks.scatter[j])
     most = moved * float(np.sum(plan[i, j] * spread_out))
     # Any height whose slope is at most 1 gives a lower bound (Kantorovich and Rubinstein).
-    heights = _lowest_cone(maps.voxels, sinks.places.T.copy(), sink_potentials)
-    heights -= _lowest_cone(maps.voxels, sources.places.T.copy(), source_potentials)
+    heights = _c_transform(maps.voxels, sinks.places.T.copy(), sink_potentials)
+    heights -= _c_transform(maps.voxels, sources.places.T.copy(), source_potentials)
     drift = float(np.linalg.norm(np.sum(surplus[:, None] * maps.voxels, axis=0)))
     least = max(float(np.sum(surplus * heights)) / 2, drift)
     work = max(work, least)
     return voxel_mm * work, voxel_mm * max(most - work, work - least)
 
 
-def _heaps(voxels: IntArray, masses: FloatArray, most: int) -> _Heaps:
+def _clusters(voxels: IntArray, masses: FloatArray, most: int) -> _Clusters:
     size, groups = 1.0, np.arange(len(voxels))
     while groups.max() >= most:
         size *= _GROWTH
@@ -75,10 +77,10 @@ def _heaps(voxels: IntArray, masses: FloatArray, most: int) -> _Heaps:
     shares = masses / summed(masses)[groups]
     places = np.column_stack([summed(shares * axis) for axis in voxels.T])
     scatter = summed(shares * np.sum((voxels - places[groups]) ** 2, axis=1))
-    return _Heaps(places, summed(masses), scatter)
+    return _Clusters(places, summed(masses), scatter)
 
 
-def _least_work(
+def _optimal_transport(
     supply: FloatArray, demand: FloatArray, costs: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The best plan for a total of 1, and the dual potentials of its sources and sinks."""
@@ -91,7 +93,7 @@ def _least_work(
 
 
 @kernel
-def _lowest_cone(voxels: IntArray, places: FloatArray, potentials: FloatArray) -> FloatArray:
+def _c_transform(voxels: IntArray, places: FloatArray, potentials: FloatArray) -> FloatArray:
     """For each voxel, the least of its distance to a place (3, N) less its dual potential."""
     heights = np.full(len(voxels), np.inf)
     x, y, z = voxels[:, 0] * 1.0, voxels[:, 1] * 1.0, voxels[:, 2] * 1.0

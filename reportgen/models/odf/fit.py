@@ -42,7 +42,7 @@ def basis(directions: FloatArray) -> FloatArray:
     return SCALES * np.prod(np.asarray(directions)[..., None, :] ** POWERS, axis=-1)
 
 
-def fixes_an_odf(directions: FloatArray) -> bool:
+def determines_odf(directions: FloatArray) -> bool:
     """Whether measurements along ``directions`` (N, 3) fix an ODF and leave enough residuals."""
     return len(directions) >= LEAST_VOLUMES and np.linalg.cond(basis(directions)) < _WORST_CONDITION
 
@@ -52,7 +52,9 @@ def odf_shell(gradients: Gradients, b: float = _BEST_B) -> IntArray | None:
 
     Of the shells with at least half as many volumes as the fullest, it is the nearest to ``b``.
     """
-    shells = {b: v for b, v in gradients.shells().items() if fixes_an_odf(gradients.directions[v])}
+    shells = {
+        b: v for b, v in gradients.shells().items() if determines_odf(gradients.directions[v])
+    }
     if not shells:
         return None
     fullest = max(map(len, shells.values()))

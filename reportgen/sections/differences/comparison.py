@@ -50,7 +50,7 @@ class Comparison:
 
 
 @dataclass(frozen=True, eq=False)
-class ThreeCases:
+class DifferenceStudy:
     """The result of the built-in study of difference maps: integrators, noise and a second scan.
 
     Integrators stand against RK4, and ``noise`` is by SNR.

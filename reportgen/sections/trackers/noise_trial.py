@@ -24,7 +24,7 @@ MEASURES = (
     "frechet_mm", "dice", "weighted_dice",
 )  # fmt: skip
 
-_SEED_AT, _END_AT, _GATE_AT = 0.1, 0.85, 0.9
+_SEED_AT, _END_AT, _INCLUDE_AT = 0.1, 0.85, 0.9
 """Shares of the tube's length."""
 
 
@@ -65,7 +65,7 @@ class Trial:
         (tube,) = phantom.tubes.values()
         self._phantom, self._tracking = phantom, tracking
         self._centre_line = KDTree(tube.centre_line)
-        self._lookup = build_region_lookup(tube.definition(_SEED_AT, _GATE_AT), phantom.brain)
+        self._lookup = build_region_lookup(tube.definition(_SEED_AT, _INCLUDE_AT), phantom.brain)
         self.truth = self._cut(tube.fibres(fibres).with_values(seed=np.arange(fibres)))
         self.seeds = self.truth.ends()[:, 0]
 

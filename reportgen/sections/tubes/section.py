@@ -11,7 +11,7 @@ from reportgen.core.arrays import BoolArray
 from reportgen.core.checks import Check
 from reportgen.core.geometry.polyline import arc_lengths
 from reportgen.core.volume import Volume
-from reportgen.drawing.tubes.cross_sections import red_to_white, sections_across
+from reportgen.drawing.tubes.cross_sections import cross_sections_of, red_to_white
 from reportgen.drawing.tubes.geometry import build_tubes
 from reportgen.io.output.ply import write_ply
 from reportgen.io.output.records import record_type
@@ -128,7 +128,9 @@ def save(result: TubeFindings, findings: Findings, folder: Path) -> None:
     settings = findings.options.table(TubeSettings)
     for stem, tubes in result.tracts.items() if settings.export else ():
         if len(bundle := tubes.tracks.bundle):
-            sections = sections_across(bundle, tubes.tracks.smoothed_tensors(settings.smoothing_mm))
+            sections = cross_sections_of(
+                bundle, tubes.tracks.smoothed_tensors(settings.smoothing_mm)
+            )
             mesh = build_tubes(bundle, sections, settings.style(), settings.sides).welded()
             colours = red_to_white(sections.ratios)[mesh.sources]
             (folder / "meshes").mkdir(exist_ok=True)

@@ -22,7 +22,7 @@ _STAGES = {"euler": [(0, 1)], "rk2": [(0, 0), (0.5, 1)], "rk4": _RK4, "adams": _
 _AGE = 9
 
 
-class Scheme(NamedTuple):
+class IntegrationScheme(NamedTuple):
     """An integration scheme: its stages, its step length in mm and any history."""
 
     stages: FloatArray
@@ -34,10 +34,10 @@ class Scheme(NamedTuple):
     """
 
 
-def new_scheme(name: str, step_mm: float) -> Scheme:
+def new_scheme(name: str, step_mm: float) -> IntegrationScheme:
     """The integration scheme of this name: ``euler``, ``rk2``, ``rk4`` or ``adams``."""
     history = aligned_zeros((_AGE + 1, WIDTH)) if name == "adams" else None
-    return Scheme(np.array(_STAGES[name], np.float32), np.float32(step_mm), history)
+    return IntegrationScheme(np.array(_STAGES[name], np.float32), np.float32(step_mm), history)
 
 
 @inline
@@ -51,7 +51,9 @@ def integrator(next_direction: DirectionFunction) -> Callable[..., Step]:
     """The function that takes one integration step, compiled around ``next_direction``."""
 
     @inline
-    def runge_kutta(field: Any, scheme: Scheme, stages: int, here: Lanes3, before: Lanes3) -> Step:
+    def runge_kutta(
+        field: Any, scheme: IntegrationScheme, stages: int, here: Lanes3, before: Lanes3
+    ) -> Step:
         first, slope, mean = before, before, scaled(before, 0.0)
         bad_here = bad = lanes_of(0.0)
         for stage in range(stages):
@@ -65,7 +67,7 @@ def integrator(next_direction: DirectionFunction) -> Callable[..., Step]:
 
     @inline
     def adams(
-        field: Any, scheme: Scheme, history: FloatArray, here: Lanes3, before: Lanes3
+        field: Any, scheme: IntegrationScheme, history: FloatArray, here: Lanes3, before: Lanes3
     ) -> Step:
         """Fourth-order Adams-Bashforth-Moulton. A streamline's first three steps are RK4."""
         age = load_lanes(history, _AGE * WIDTH)
@@ -85,7 +87,11 @@ def integrator(next_direction: DirectionFunction) -> Callable[..., Step]:
 
     @inline
     def integrate(
-        field: Any, scheme: Scheme, history: FloatArray | None, here: Lanes3, before: Lanes3
+        field: Any,
+        scheme: IntegrationScheme,
+        history: FloatArray | None,
+        here: Lanes3,
+        before: Lanes3,
     ) -> Step:
         if history is not None:
             return adams(field, scheme, history, here, before)

@@ -19,7 +19,7 @@ from reportgen.kernels.memory import aligned_zeros
 from reportgen.kernels.simd import WIDTH, lanes_of, store, where
 from reportgen.tracking.engine.integrators import (
     DirectionFunction,
-    Scheme,
+    IntegrationScheme,
     integrator,
     new_scheme,
     restart,
@@ -47,7 +47,7 @@ _SHARP_TURN = Stop.SHARP_TURN.value
 class StepRules(NamedTuple):
     """How the engine steps: its integration scheme, and its limits on turning and length."""
 
-    scheme: Scheme
+    scheme: IntegrationScheme
     least_cosine: np.float32
     most_steps: int
     probes: int

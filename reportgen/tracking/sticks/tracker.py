@@ -117,7 +117,7 @@ def _next_direction(field: _Field, position: Lanes3, previous: Lanes3) -> tuple[
     if least(where(at_seed, 0.0, 1.0)) == 0:
         guide = either(at_seed, _strongest(sticks), previous)
     support = total = in_brain = in_view = zero = lanes_of(0.0)
-    heading = zero, zero, zero
+    summed = zero, zero, zero
     for corner in range(8):
         offer, weight = stick_at(sticks, corner, 0), corner_weight(sticks.grid, corner)
         in_brain += where(offer[0] > OUTSIDE_BRAIN, weight, 0.0)
@@ -131,10 +131,10 @@ def _next_direction(field: _Field, position: Lanes3, previous: Lanes3) -> tuple[
             offer, cosine = _nearer(offer, cosine, stick, guide)
         weight = where(absolute(cosine) >= field.least_cosine, weight * offer[0], 0.0)
         support += weight
-        heading = moved(heading, offer[1], where(cosine < 0.0, 0.0 - weight, weight))
+        summed = moved(summed, offer[1], where(cosine < 0.0, 0.0 - weight, weight))
     stop = where(support >= field.least_support, 0.0, _SHARP_TURN)
     stop = where(total >= field.least_total, stop, _LOW_ANISOTROPY)
-    direction = either(support > 0.0, normalised(heading), guide)
+    direction = either(support > 0.0, normalised(summed), guide)
     return direction, boundary_stop(in_brain, in_view, stop)
 
 

@@ -58,5 +58,7 @@ def _tract_table(name: str, tract: TractDefinition, folder: Path) -> dict[str, A
     return {
         "title": f"{side.capitalize()} {_TITLES[family]}",
         "seed": written(tract.seed, "seed"),
-        "include": [written(gate, f"include{n}") for n, gate in enumerate(tract.include, start=1)],
+        "include": [
+            written(region, f"include{n}") for n, region in enumerate(tract.include, start=1)
+        ],
     }

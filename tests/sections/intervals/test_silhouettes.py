@@ -42,7 +42,7 @@ def view(lines, *lesions, context=BARE, count=None):
     count = count or len(lines)
     intervals = split_into_intervals(confidence, "share", np.arange(1, count + 1) / count)
     fibres = RankedFibres(bundle, confidence, intervals, tube_solid(bundle, "#1763b0"), "#1763b0")
-    return IntervalView("", scene(*lesions).setting(CAMERA, context), fibres)
+    return IntervalView("", scene(*lesions).scene_view(CAMERA, context), fibres)
 
 
 def shows(pixel, colour):
@@ -156,7 +156,7 @@ def test_the_lesion_is_on_the_side_that_the_letters_claim(side):
     lesion = Sphere((-10, 10, 10), 5)
     head, camera = scene(lesion), looking(side, np.zeros(3), 60, (120, 160))
     cut = contoured_slice(head.anatomy, camera.through(np.array(lesion.centre)), [lesion], [])
-    for picture in (head.setting(camera).picture(), cut):
+    for picture in (head.scene_view(camera).picture(), cut):
         row, column = np.argwhere(is_lesion(picture)).mean(axis=0)
         letters = camera.side_letters()
         assert letters["left" if column < 80 else "right"] in "LAS"

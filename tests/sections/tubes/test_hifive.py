@@ -8,7 +8,7 @@ from scipy.linalg import null_space
 from reportgen.core.arrays import unit
 from reportgen.core.geometry.spiral import spiral_axes
 from reportgen.core.volume import Volume
-from reportgen.drawing.tubes.cross_sections import TubeStyle, sections_across
+from reportgen.drawing.tubes.cross_sections import TubeStyle, cross_sections_of
 from reportgen.drawing.tubes.geometry import build_tubes
 from reportgen.models.bootstrap import BootstrapSettings
 from reportgen.models.tensor.fit import as_matrices
@@ -110,7 +110,7 @@ def tracked(*layers, direction=Z, seed=(4, 4, 1), max_angle=45.0):
 @pytest.mark.parametrize(("plane", "across"), [(X, Y), (Y, X), (unit(X + Y), unit(X - Y))])
 def test_tubes_are_flat_in_the_plane_in_which_directions_scatter(plane, across):
     tracks, _ = tracked([descriptor(scattered(plane, 10))])
-    sections = sections_across(tracks.bundle, tracks.tensors)
+    sections = cross_sections_of(tracks.bundle, tracks.tensors)
     tubes = build_tubes(tracks.bundle, sections, TubeStyle(radius_mm=1, variable=True, least=0.01))
     offsets = tubes.vertices - tracks.bundle.points[tubes.sources]
     assert [(offsets @ plane).max(), (offsets @ across).max()] == approx([0.265, 0.104], rel=0.06)

@@ -19,7 +19,7 @@ from reportgen.sections.differences.figures.maps import Labels, Panel, differenc
 from reportgen.sections.differences.figures.tubes import (
     Colouring,
     extent,
-    lesion_setting,
+    lesion_view,
     radius_for,
 )
 from reportgen.sections.differences.whole_brain.tubes import DEEP
@@ -44,8 +44,8 @@ def draw_comparison(comparison: Comparison, max_mm: float) -> Iterator[Picture]:
     side = "right" if place[0] > (points[:, 0].mean() if comparison.scans else 0) + 5 else "left"
     radius = radius_for(points)
 
-    def setting(camera: Camera) -> SceneView:
-        return lesion_setting(
+    def scene_view(camera: Camera) -> SceneView:
+        return lesion_view(
             camera, filter(None, [lesion]), _backdrop(anatomy, camera) if anatomy else None
         )
 
@@ -53,7 +53,7 @@ def draw_comparison(comparison: Comparison, max_mm: float) -> Iterator[Picture]:
         shown = extent((own.within(part) for own in difference.tubes), lesion) if part else points
         colouring = Colouring("saturation", max_mm)
         panels = [
-            Panel(view_title(view, view), difference, colouring, setting(camera), part)
+            Panel(view_title(view, view), difference, colouring, scene_view(camera), part)
             for view, camera in _two_views(side, shown).items()
         ]
         return difference_row(name, panels, labels, radius, charts=False)
@@ -63,7 +63,7 @@ def draw_comparison(comparison: Comparison, max_mm: float) -> Iterator[Picture]:
         yield saturation_map(DEEP, DEEP)
     width, (_, depth, height) = columns_of(2)[1], np.ptp(points, axis=0)
     shape = pixels((width, float(np.clip(width * height / depth + 4, *_HEIGHTS_MM))))
-    wide = setting(framing(side, points, shape, _BORDER))
+    wide = scene_view(framing(side, points, shape, _BORDER))
     panels = [
         Panel("Local distance", difference, Colouring("distance", max_mm), wide),
         Panel("Local area", difference, Colouring("area", max_mm), wide),

@@ -46,7 +46,7 @@ class Panel:
     title: str
     difference: Difference
     colouring: Colouring
-    setting: SceneView
+    scene_view: SceneView
     part: str | None = None
 
     @property
@@ -73,14 +73,14 @@ def difference_row(
 ) -> Picture:
     """A figure of difference maps side by side, each over its histogram if ``charts``."""
     keys = _keys(panels, labels, charts)
-    bottom = TITLE_MM + panels[0].setting.camera.shape[0] / pixels_per_mm()
+    bottom = TITLE_MM + panels[0].scene_view.camera.shape[0] / pixels_per_mm()
     with new_layout(bottom + _CHART_MM * charts + legend_height(keys)) as layout:
         left = 0.0
         for panel in panels:
-            camera = panel.setting.camera
+            camera = panel.scene_view.camera
             tubes = tube_layer(paired_solids(panel.tubes, panel.colouring, radius_mm), camera)
             layout.panel(
-                left, TITLE_MM, panel.setting.with_solids(tubes).picture(), camera, panel.title
+                left, TITLE_MM, panel.scene_view.with_solids(tubes).picture(), camera, panel.title
             )
             width = camera.shape[1] / pixels_per_mm()
             if charts:

@@ -9,7 +9,7 @@ from reportgen.drawing.picture import Picture
 from reportgen.drawing.views import lateral_side
 from reportgen.margins.tract import TractLesionPair
 from reportgen.sections.differences.figures.maps import Labels, Panel, difference_row
-from reportgen.sections.differences.figures.tubes import Colouring, extent, lesion_setting
+from reportgen.sections.differences.figures.tubes import Colouring, extent, lesion_view
 from reportgen.sections.differences.result import INTEGRATORS, Variations, VariedTract
 from reportgen.sections.differences.settings import DifferenceSettings
 
@@ -43,11 +43,13 @@ def _maps(
     side = "front" if x > 1.2 * y else lateral_side(pair.centre, context.scene.outline)
     width = columns_of(len(differences) + 1)[1]
     height = float(np.clip(width * z / max(x, y) + 6, *_HEIGHTS_MM))
-    setting = lesion_setting(framing(side, points, pixels((width, height))), filter(None, [lesion]))
+    scene_view = lesion_view(framing(side, points, pixels((width, height))), filter(None, [lesion]))
     saturated = Colouring("saturation", settings.max_mm)
-    panels = [Panel(title, own, saturated, setting) for title, own in differences.items()]
+    panels = [Panel(title, own, saturated, scene_view) for title, own in differences.items()]
     last, local = panels[-1], Colouring(settings.local, settings.max_mm)
-    panels.append(Panel(f"{last.title}: local {settings.local}", last.difference, local, setting))
+    panels.append(
+        Panel(f"{last.title}: local {settings.local}", last.difference, local, scene_view)
+    )
     parts = {pair.lesion: "Near the lesion"} if pair.lesion else {}
     labels = Labels("Unchanged", "Changed", "Whole tract", parts, bool(lesion))
     return difference_row(f"{pair.stem}_differences", panels, labels, _RADIUS_MM)

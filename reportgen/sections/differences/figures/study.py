@@ -6,14 +6,14 @@ from typing import Any
 from reportgen.drawing.camera import framing, pixels
 from reportgen.drawing.layout import columns_of
 from reportgen.drawing.picture import Picture
-from reportgen.sections.differences.comparison import ThreeCases
+from reportgen.sections.differences.comparison import DifferenceStudy
 from reportgen.sections.differences.difference import Difference
 from reportgen.sections.differences.figures.comparison import PART_NAMES
 from reportgen.sections.differences.figures.maps import Labels, Panel, difference_row
 from reportgen.sections.differences.figures.tubes import (
     Colouring,
     extent,
-    lesion_setting,
+    lesion_view,
     radius_for,
 )
 from reportgen.sections.differences.result import INTEGRATORS
@@ -22,7 +22,7 @@ from reportgen.sections.differences.whole_brain.tubes import DEEP
 _TALLEST_MM = 58.0
 
 
-def draw_study(cases: ThreeCases, settings: Any) -> Iterator[Picture]:
+def draw_study(cases: DifferenceStudy, settings: Any) -> Iterator[Picture]:
     """The rows of maps for the integrators, for added noise and for any second scan."""
     saturated = Colouring("saturation", settings.max_mm)
 
@@ -30,9 +30,9 @@ def draw_study(cases: ThreeCases, settings: Any) -> Iterator[Picture]:
         points = extent(tubes for _, own, _ in maps for tubes in own.tubes)
         width = columns_of(max(len(maps), 2))[1]
         shape = pixels((width, min(width * 0.95, _TALLEST_MM)))
-        setting = lesion_setting(framing("front", points, shape, 0.07), [])
+        scene_view = lesion_view(framing("front", points, shape, 0.07), [])
         labels = Labels(models[0], models[1], "All tubes", {DEEP: PART_NAMES[DEEP]})
-        panels = [Panel(*own, setting) for own in maps]
+        panels = [Panel(*own, scene_view) for own in maps]
         return difference_row(name, panels, labels, radius_for(points))
 
     stepped = [

@@ -84,7 +84,7 @@ def paired_solids(
     return solids
 
 
-def lesion_setting(
+def lesion_view(
     camera: Camera, lesions: Iterable[Region], background: FloatArray | None = None
 ) -> SceneView:
     """A scene view of the lesions alone, translucent so that the tubes behind them show."""

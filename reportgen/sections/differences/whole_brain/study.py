@@ -19,7 +19,7 @@ from reportgen.phantom.head import demo_head
 from reportgen.preprocess.reading import CheckedScan, checked_scan
 from reportgen.preprocess.settings import PreprocessSettings
 from reportgen.sections.differences.added_noise import with_added_noise
-from reportgen.sections.differences.comparison import ThreeCases
+from reportgen.sections.differences.comparison import DifferenceStudy
 from reportgen.sections.differences.difference import Difference
 from reportgen.sections.differences.numbers import alignment_numbers, difference_numbers
 from reportgen.sections.differences.settings import ExactVoxels, Saturation
@@ -71,7 +71,7 @@ class StudySettings(WholeBrainTables):
         return self
 
 
-def compute(settings: StudySettings, progress: Progress) -> ThreeCases:
+def compute(settings: StudySettings, progress: Progress) -> DifferenceStudy:
     """Compare whole-brain tubes under other integrators, added noise and any second scan."""
     with progress.stage("reading", "Preparing the scans"):
         first, second = _scans(settings)
@@ -102,7 +102,7 @@ def compute(settings: StudySettings, progress: Progress) -> ThreeCases:
             )
             for snr in sorted(set(settings.snr), reverse=True)
         }
-    cases = ThreeCases(first.name, model.counts, integrators, noise, first.checks)
+    cases = DifferenceStudy(first.name, model.counts, integrators, noise, first.checks)
     if second is None:
         return cases
     with progress.stage("repeat", "Comparing the second scan"):
@@ -134,7 +134,7 @@ def _demo_scan(turn: FloatArray, voxel_mm: float, seed: int) -> CheckedScan:
     return CheckedScan("the demo head", scan, fit, [], [])
 
 
-def numbers(cases: ThreeCases) -> dict[str, Any]:
+def numbers(cases: DifferenceStudy) -> dict[str, Any]:
     """The differences in each of the three cases, for ``results.json``."""
     return {
         "scan": cases.name,
@@ -148,7 +148,7 @@ def numbers(cases: ThreeCases) -> dict[str, Any]:
     }
 
 
-def _draw(result: ThreeCases, settings: StudySettings) -> Iterator["Picture"]:
+def _draw(result: DifferenceStudy, settings: StudySettings) -> Iterator["Picture"]:
     from reportgen.sections.differences.figures.study import draw_study
 
     return draw_study(result, settings)

@@ -12,7 +12,7 @@ from reportgen.core.settings import FilePath, Settings
 from reportgen.io.gradients.table import read_fsl_table, read_mrtrix_table
 from reportgen.io.gradients.world import settle_gradients
 from reportgen.io.scan import ScanFiles
-from reportgen.models.odf.fit import LEAST_VOLUMES, fixes_an_odf, odf_shell
+from reportgen.models.odf.fit import LEAST_VOLUMES, determines_odf, odf_shell
 from reportgen.phantom.gradients import even_axes
 
 BValue = Annotated[float, Field(ge=100, le=30_000)]
@@ -71,7 +71,7 @@ def own_gradients(protocol: SipProtocol) -> Gradients | None:
 def own_shells(gradients: Gradients) -> dict[float, FloatArray]:
     """The directions of each shell that fixes an ODF, by its b-value."""
     shells = {float(b): gradients.directions[v] for b, v in gradients.shells().items()}
-    return {b: directions for b, directions in shells.items() if fixes_an_odf(directions)}
+    return {b: directions for b, directions in shells.items() if determines_odf(directions)}
 
 
 def best_shell(

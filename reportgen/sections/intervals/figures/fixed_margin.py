@@ -14,7 +14,7 @@ from reportgen.drawing.picture import Picture
 from reportgen.drawing.scene.anatomy import AnatomyOptions, Scene, tube_layer, tube_solid
 from reportgen.drawing.scene.legend import anatomy_keys
 from reportgen.drawing.views import lateral_side
-from reportgen.sections.intervals.figures.silhouettes import footprint, paint_intervals
+from reportgen.sections.intervals.figures.silhouettes import fibre_distance_map, paint_intervals
 from reportgen.sections.intervals.fixed_margin import FixedMargin
 from reportgen.sections.intervals.style import Look
 
@@ -52,13 +52,13 @@ def fixed_margin_figure(
     with new_layout(TITLE_MM + _HEIGHT_MM + legend_height(keys)) as layout:
         for index, side in enumerate(sides):
             camera = framing(side, near, pixels((width, _HEIGHT_MM)), border=0.065)
-            setting = scene.setting(camera, AnatomyOptions(brain=False))
-            setting = replace(setting, background=_band(measured, fixed.width_mm, camera))
+            scene_view = scene.scene_view(camera, AnatomyOptions(brain=False))
+            scene_view = replace(scene_view, background=_band(measured, fixed.width_mm, camera))
             single, many, strays = (tube_layer([solid], camera) for solid in solids)
-            picture = setting.with_solids(single).picture()
+            picture = scene_view.with_solids(single).picture()
             layout.panel(lefts[2 * index], TITLE_MM, picture, camera, "The measured scan")
             # Strays go over the rest, since most lie in front of the margin or behind it.
-            picture = setting.with_solids(many).picture(strays)
+            picture = scene_view.with_solids(many).picture(strays)
             layout.panel(lefts[2 * index + 1], TITLE_MM, picture, camera, "The replicates")
         layout.legend(keys)
         return layout.finish(name)
@@ -67,5 +67,7 @@ def fixed_margin_figure(
 def _band(measured: Bundle, width_mm: float, camera: Camera) -> FloatArray:
     look = Look(color=_MARGIN, outline_color=_MARGIN_EDGE, opacity=1)
     look = look.model_copy(update={"dilation_px": width_mm / camera.mm_per_pixel})
-    band = paint_intervals([footprint(measured, camera)], [look], Layer.empty(camera.shape))
+    band = paint_intervals(
+        [fibre_distance_map(measured, camera)], [look], Layer.empty(camera.shape)
+    )
     return band.over(blank(camera.shape))

@@ -31,7 +31,7 @@ def draw_study(findings: Findings, settings: Settings) -> Iterator[Picture]:
     side = lateral_side(pair.centre, scene.outline)
     points = fibres.bundle.points[::11]
     near = points[abs(points - pair.centre).max(axis=1) < 38]
-    view = IntervalView("", scene.setting(framing(side, near, shape, 0.03)), fibres)
+    view = IntervalView("", scene.scene_view(framing(side, near, shape, 0.03)), fibres)
     for name, style in ({p: IntervalStyle(preset=p) for p in PRESETS} | _STAIRCASES).items():
         yield gallery_figure(name, view, style.looks(count, fibres.colour), scene)
 
@@ -43,5 +43,5 @@ def draw_study(findings: Findings, settings: Settings) -> Iterator[Picture]:
         "volume_rendering": AnatomyOptions(brain=False, volume=True),
     }
     for name, anatomy in contexts.items():
-        whole = replace(view, setting=scene.setting(camera, anatomy), scale=0.7)
+        whole = replace(view, scene_view=scene.scene_view(camera, anatomy), scale=0.7)
         yield gallery_figure(name, whole, IntervalStyle().looks(count, fibres.colour), scene)

@@ -76,7 +76,7 @@ def close_up(side: str | FloatArray, lens: Lens, shape: tuple[int, int]) -> Came
     return looking(side, lens.centre, 2.3 * lens.radius_mm * max(shape[1] / shape[0], 1), shape)
 
 
-def context_of(lens: Lens, context: FigureContext, close: bool) -> AnatomyOptions:
+def anatomy_options(lens: Lens, context: FigureContext, close: bool) -> AnatomyOptions:
     """Which anatomy to show round the intervals, in the close-up or in a whole view."""
     settings = context.findings.options.table(IntervalSettings)
     x, y, z = lens.centre
@@ -101,10 +101,10 @@ def _close_view(
     view = context.findings.options.table(IntervalSettings).view
     side = _side_of(view, pair, context)
     camera = close_up(side, lens, pixels(CLOSE_UP_MM))
-    setting = context.scene.setting(camera, context_of(lens, context, close=True))
+    scene_view = context.scene.scene_view(camera, anatomy_options(lens, context, close=True))
     margin = context.findings.ensemble(pair).margins.get(pair.lesion or "")
     no_gap = margin is None or (view == "gap" and margin.median_mm == 0)
-    return IntervalView(view_title("" if no_gap else view, side), setting, fibres)
+    return IntervalView(view_title("" if no_gap else view, side), scene_view, fibres)
 
 
 def _whole_views(
@@ -116,8 +116,8 @@ def _whole_views(
     for name in names:
         side = _side_of(name, pair, context)
         camera = framing(side, scene.outline, pixels(small_view_mm(len(names))), border=0.07)
-        setting = scene.setting(camera, context_of(lens, context, close=False))
-        views.append(IntervalView(view_title(name, side), setting, fibres, scale=0.55))
+        scene_view = scene.scene_view(camera, anatomy_options(lens, context, close=False))
+        views.append(IntervalView(view_title(name, side), scene_view, fibres, scale=0.55))
     return views
 
 
@@ -148,7 +148,7 @@ def _draw_pair(pair: TractLesionPair, ranking: Ranking, context: FigureContext) 
             ),
         ),
         "distance": DISTANCES.get(ranking.measure),
-        "backdrop": context_of(lens, context, close=True).backdrop,
+        "backdrop": anatomy_options(lens, context, close=True).backdrop,
         "viewer": context.interactive and _viewer([close(), *whole()], lens, settings.style),
     }
 

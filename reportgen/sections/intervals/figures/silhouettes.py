@@ -35,7 +35,7 @@ class FibreDistanceMap:
     depth: FloatArray
 
 
-def footprint(bundle: Bundle, camera: Camera) -> FibreDistanceMap:
+def fibre_distance_map(bundle: Bundle, camera: Camera) -> FibreDistanceMap:
     """The fibre distance map of a bundle as the camera sees it."""
     depth = np.full(camera.shape, FAR)
     _draw_lines(bundle.points, bundle.offsets, camera.world_to_picture, depth)
@@ -47,12 +47,14 @@ def footprint(bundle: Bundle, camera: Camera) -> FibreDistanceMap:
     return FibreDistanceMap(distance.astype(np.float32), ndimage.uniform_filter(depth, 3))
 
 
-def footprints(
+def fibre_distance_maps(
     bundle: Bundle, labels: IntArray, count: int, camera: Camera
 ) -> list[FibreDistanceMap]:
     """A tidied fibre distance map for each of ``count`` intervals, by the fibres' ``labels``."""
     return list(
-        ordered_map(lambda i: _tidied(footprint(bundle.subset(labels == i), camera)), range(count))
+        ordered_map(
+            lambda i: _tidied(fibre_distance_map(bundle.subset(labels == i), camera)), range(count)
+        )
     )
 
 

@@ -30,7 +30,7 @@ from reportgen.drawing.scene.legend import anatomy_keys
 from reportgen.drawing.scene.window import Solid
 from reportgen.sections.intervals.figures.silhouettes import (
     FibreDistanceMap,
-    footprints,
+    fibre_distance_maps,
     lens_cover,
     paint_intervals,
 )
@@ -81,29 +81,31 @@ class IntervalView:
     """
 
     title: str
-    setting: SceneView
+    scene_view: SceneView
     fibres: RankedFibres
     scale: float = 1.0
     """How much to shrink a style's widths, for a small picture of a large field."""
 
     @property
     def camera(self) -> Camera:
-        return self.setting.camera
+        return self.scene_view.camera
 
     @cached_property
     def plain(self) -> FloatArray:
-        return self.setting.with_solids(tube_layer([self.fibres.tubes], self.camera)).picture()
+        return self.scene_view.with_solids(tube_layer([self.fibres.tubes], self.camera)).picture()
 
     @cached_property
-    def _footprints(self) -> list[FibreDistanceMap]:
+    def _distance_maps(self) -> list[FibreDistanceMap]:
         intervals = self.fibres.intervals
-        return footprints(self.fibres.bundle, intervals.labels, len(intervals), self.camera)
+        return fibre_distance_maps(
+            self.fibres.bundle, intervals.labels, len(intervals), self.camera
+        )
 
     def styled(self, looks: Sequence[Look]) -> FloatArray:
         overlay = paint_intervals(
-            self._footprints, looks, self.setting.opaque, self.scale * magnification()
+            self._distance_maps, looks, self.scene_view.opaque, self.scale * magnification()
         )
-        return self.setting.picture(overlay)
+        return self.scene_view.picture(overlay)
 
     def through_lens(self, looks: Sequence[Look], lens: Lens) -> FloatArray:
         """A picture with intervals inside the lens, and ordinary streamtubes outside."""

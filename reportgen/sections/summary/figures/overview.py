@@ -64,11 +64,13 @@ def overview_figure(scene: Scene, tracts: Sequence[ShownTract], rows: float, mai
     ) as layout:
         for view, (left, top, width, height) in zip(views, boxes, strict=True):
             camera = framing(view, scene.outline, pixels((width, height)), border=0.075)
-            setting = scene.setting(camera, AnatomyOptions(rims=True))
+            scene_view = scene.scene_view(camera, AnatomyOptions(rims=True))
             tubes = tube_layer(near if view == side else solids, camera)
             title = view_title(view, view)
             title += f", {side} tracts only" if view == side and len(near) < len(solids) else ""
-            layout.panel(left, TITLE_MM + top, setting.with_solids(tubes).picture(), camera, title)
+            layout.panel(
+                left, TITLE_MM + top, scene_view.with_solids(tubes).picture(), camera, title
+            )
         if keys:
             layout.legend(keys)
         return layout.finish("overview")

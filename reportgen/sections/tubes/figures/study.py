@@ -14,7 +14,7 @@ from reportgen.drawing.palette import INK, MUTED, as_hex, tract_colours
 from reportgen.drawing.picture import Picture
 from reportgen.drawing.scene.meshes import tubes as round_tubes
 from reportgen.drawing.scene.window import Solid
-from reportgen.drawing.tubes.cross_sections import Sections, Shape, TubeStyle, red_to_white
+from reportgen.drawing.tubes.cross_sections import CrossSections, Shape, TubeStyle, red_to_white
 from reportgen.drawing.tubes.geometry import build_tubes
 from reportgen.drawing.tubes.mesh import tube_mesh
 from reportgen.phantom.tube_tensors import twisting_arches
@@ -27,7 +27,7 @@ _COMPARTMENTS = tuple(tract_colours(["first", "second"]).values())
 _TWIST_DEG = 28
 
 
-def sections_figure(bundle: Bundle, sections: Sections, sharpening: float) -> Picture:
+def sections_figure(bundle: Bundle, sections: CrossSections, sharpening: float) -> Picture:
     """One bundle with circular, elliptic and superquadric cross-sections, side by side."""
     (lefts, width), height = columns_of(3), 54
     camera = framing(np.array([0.15, 1, 0.2]), bundle.points, pixels((width, height)))
@@ -48,7 +48,10 @@ def stitching_figure() -> Picture:
     turns = np.radians(_TWIST_DEG) * np.arange(6)
     line = Bundle.from_lines([np.outer(np.arange(6), [1.7, 0, 0])])
     axes = np.column_stack([0 * turns, np.cos(turns), np.sin(turns)])
-    sections, style = Sections(axes, np.tile([1.0, 0], (6, 1))), TubeStyle(radius_mm=1, least=1)
+    sections, style = (
+        CrossSections(axes, np.tile([1.0, 0], (6, 1))),
+        TubeStyle(radius_mm=1, least=1),
+    )
     camera = looking(np.array([0.4, 1, 0.3]), line.points.mean(axis=0), 11, pixels((width, height)))
     panels = {"Each corner to its nearest point": False, "Corner to corner": True}
     with new_layout(TITLE_MM + height + LEGEND_MM) as layout:
@@ -89,7 +92,7 @@ def descriptors_figure(panels: Mapping[str, FloatArray]) -> Picture:
 def draw_study(study: CrossingStudy, settings: Any) -> Iterator[Picture]:
     """The figures of the built-in study ``streamtubes``: sections, stitching and descriptors."""
     bundle, axes, values = twisting_arches()
-    yield sections_figure(bundle, Sections(axes, values), settings.sharpening)
+    yield sections_figure(bundle, CrossSections(axes, values), settings.sharpening)
     yield stitching_figure()
     mixing = study.by_fraction.uncertainty.mean(axis=1)
     shown = np.argsort(mixing)[3 * len(mixing) // 4]

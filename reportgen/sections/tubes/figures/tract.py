@@ -32,10 +32,10 @@ from reportgen.drawing.scene.anatomy import AnatomyOptions, Scene
 from reportgen.drawing.scene.legend import anatomy_keys
 from reportgen.drawing.scene.window import Solid, draw
 from reportgen.drawing.tubes.cross_sections import (
-    Sections,
+    CrossSections,
     TubeStyle,
+    cross_sections_of,
     red_to_white,
-    sections_across,
 )
 from reportgen.drawing.tubes.geometry import build_tubes
 from reportgen.drawing.tubes.mesh import tube_mesh
@@ -66,7 +66,7 @@ class TubeLook:
         flatness = np.clip((1 - ratios) / (1 - _FLATTEST), 0, 1)[:, None]
         return 1 + flatness * (rgb(self.colour) - 1)
 
-    def solid(self, bundle: Bundle, sections: Sections) -> Solid:
+    def solid(self, bundle: Bundle, sections: CrossSections) -> Solid:
         tubes = build_tubes(bundle, sections, self.style, self.sides)
         return Solid(tube_mesh(tubes, self.colours(sections.ratios)), None, 0.27, 0.25)
 
@@ -110,11 +110,11 @@ class ShownTubes:
     @cached_property
     def solid(self) -> Solid:
         bundle, tensors = self.tracks.bundle, self.tracks.smoothed_tensors(self.smoothing_mm)
-        return self.look.solid(bundle, sections_across(bundle, tensors))
+        return self.look.solid(bundle, cross_sections_of(bundle, tensors))
 
     def picture(self, scene: Scene, camera: Camera) -> FloatArray:
-        setting = scene.setting(camera, AnatomyOptions(backdrop=True))
-        return setting.with_solids(outlined(draw([self.solid], camera), camera)).picture()
+        scene_view = scene.scene_view(camera, AnatomyOptions(backdrop=True))
+        return scene_view.with_solids(outlined(draw([self.solid], camera), camera)).picture()
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,7 +198,9 @@ def _key(layout: FigureLayout, look: TubeLook) -> None:
     camera = looking(np.array([0.45, 1, 0.45]), np.zeros(3), pitch * len(values), pixels(_KEY_MM))
     places = (np.arange(len(values)) - (len(values) - 1) / 2)[:, None] * pitch * camera.right
     stubs = Bundle.from_lines(places[:, None] + np.outer([-0.4, 0.4], [0, pitch, 0]))
-    sections = Sections(np.tile([1.0, 0, 0], (2 * len(values), 1)), np.repeat(values, 2, axis=0))
+    sections = CrossSections(
+        np.tile([1.0, 0, 0], (2 * len(values), 1)), np.repeat(values, 2, axis=0)
+    )
     layout.image(0, TITLE_MM, on_paper([look.solid(stubs, sections)], camera))
     for i, (text, (larger, smaller)) in enumerate(zip(words, values, strict=True)):
         x, top = (i + 0.5) * _KEY_MM[0] / len(values), TITLE_MM + _KEY_MM[1] + 1

@@ -90,8 +90,8 @@ class FastMarchingTracker:
 
         Paths do not belong to seeds, so the first seeds' entries stand for them.
         """
-        front, slope = self.march(seeds, lookup, replicate)
-        paths = _paths(front, slope, lookup, min(len(seeds), _MOST_PATHS))
+        front, arrivals = self.march(seeds, lookup, replicate)
+        paths = _paths(front, arrivals, lookup, min(len(seeds), _MOST_PATHS))
         lines = [self._smoothed(path) for path in paths if len(path) > 1]
         stops, ends = np.zeros((len(seeds), 2), np.int64), np.zeros((len(seeds), 2, 3), np.float32)
         lines, stops[: len(lines)] = self._run_on(lines, lookup, replicate)
@@ -130,19 +130,21 @@ class FastMarchingTracker:
         return [np.vstack([a[::-1], line, b]) for a, line, b in whole], stops.reshape(-1, 2)
 
 
-def _paths(front: Front, slope: ArrivalTimes, lookup: RegionLookup, most: int) -> list[FloatArray]:
+def _paths(
+    front: Front, arrivals: ArrivalTimes, lookup: RegionLookup, most: int
+) -> list[FloatArray]:
     """Where the seeds lie mid-tract, two descents are joined."""
     wanted = ((1 << lookup.includes) - 1) << (1 + lookup.excludes)
     if not wanted:
         # With no end region, paths start from the far tips of the fastest branches.
         reached = np.isfinite(front.times) & (front.speeds >= _FAST_ENOUGH**2)
         far = reached & (front.lengths >= 0.8 * front.lengths[reached].max(initial=0))
-        return _descents(slope, _fastest(front, far), most)
+        return _descents(arrivals, _fastest(front, far), most)
     rows = _fastest(front, _arrivals(front, _furthest(front, wanted)))
-    paths = _descents(slope, rows, most)
+    paths = _descents(arrivals, rows, most)
     if paths and (missing := wanted & ~np.bitwise_or.reduce(front.touched[rows])):
         rows = _fastest(front, _arrivals(front, _furthest(front, missing)))
-        if others := _descents(slope, rows, most):
+        if others := _descents(arrivals, rows, most):
             roots = np.array([other[-1] for other in others])
             nearest = (np.argmin(np.sum((roots - path[-1]) ** 2, axis=1)) for path in paths)
             return [np.vstack([p, others[i][::-1]]) for p, i in zip(paths, nearest, strict=True)]
@@ -166,13 +168,13 @@ def _fastest(front: Front, voxels: BoolArray) -> IntArray:
     return np.flatnonzero(voxels & (front.speeds >= _FAST_ENOUGH * best))
 
 
-def _descents(slope: ArrivalTimes, rows: IntArray, most: int) -> list[FloatArray]:
+def _descents(arrivals: ArrivalTimes, rows: IntArray, most: int) -> list[FloatArray]:
     """From points spread evenly through these voxels."""
     numbers = np.arange(min(most, _PATHS_IN_A_VOXEL * len(rows)))
     rows = rows[numbers * len(rows) // max(len(numbers), 1)]
     within = cube_points(numbers, 0.5) - 0.5
-    starts = slope.centres[rows] + within @ np.linalg.inv(slope.world_to_voxel[:3, :3]).T
-    return descents(slope, rows, starts)
+    starts = arrivals.centres[rows] + within @ np.linalg.inv(arrivals.world_to_voxel[:3, :3]).T
+    return descents(arrivals, rows, starts)
 
 
 @kernel

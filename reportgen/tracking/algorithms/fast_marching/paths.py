@@ -36,64 +36,66 @@ class ArrivalTimes(NamedTuple):
     voxel_mm: float
 
 
-def descents(slope: ArrivalTimes, rows: IntArray, starts: FloatArray) -> list[FloatArray]:
+def descents(arrivals: ArrivalTimes, rows: IntArray, starts: FloatArray) -> list[FloatArray]:
     """The paths down the arrival time from ``starts`` (N, 3) to the front's seeds.
 
     The starts lie in the voxels ``rows``.
     """
-    trail = np.empty(((len(slope.times) + 1) * _PATIENCE, 3), np.float32)
+    walked = np.empty(((len(arrivals.times) + 1) * _PATIENCE, 3), np.float32)
     return [
-        trail[: _descend(slope, int(row), start, trail)].copy()
+        walked[: _descend(arrivals, int(row), start, walked)].copy()
         for row, start in zip(rows, starts, strict=True)
     ]
 
 
 @kernel
-def _next_direction(slope: ArrivalTimes, x: float, y: float, z: float, guide: Vector) -> Vector:
+def _next_direction(arrivals: ArrivalTimes, x: float, y: float, z: float, guide: Vector) -> Vector:
     """One step along the reached voxels' directions, interpolated on the side of ``guide``."""
-    i, j, k = mapped(slope.world_to_voxel, (x, y, z))
+    i, j, k = mapped(arrivals.world_to_voxel, (x, y, z))
     u, v, w = 1e-6 * guide[0], 1e-6 * guide[1], 1e-6 * guide[2]
     for corner in range(8):
         a, b, c = int(i) + (corner >> 2), int(j) + (corner >> 1 & 1), int(k) + (corner & 1)
-        row = slope.rows[a, b, c]
-        if row >= 0 and slope.times[row] < np.inf:
-            own = slope.directions[row // WIDTH, :, row % WIDTH]
+        row = arrivals.rows[a, b, c]
+        if row >= 0 and arrivals.times[row] < np.inf:
+            own = arrivals.directions[row // WIDTH, :, row % WIDTH]
             weight = (1 - abs(i - a)) * (1 - abs(j - b)) * (1 - abs(k - c))
             if own[0] * guide[0] + own[1] * guide[1] + own[2] * guide[2] < 0:
                 weight = -weight
             u, v, w = u + weight * own[0], v + weight * own[1], w + weight * own[2]
-    scale = _STEP * slope.voxel_mm / np.sqrt(u * u + v * v + w * w)
+    scale = _STEP * arrivals.voxel_mm / np.sqrt(u * u + v * v + w * w)
     return scale * u, scale * v, scale * w
 
 
 @kernel
-def _descend(slope: ArrivalTimes, first: int, start: FloatArray, trail: FloatArray) -> int:
-    """Fills ``trail`` and returns its length. Each round ends in an earlier voxel."""
+def _descend(arrivals: ArrivalTimes, first: int, start: FloatArray, walked: FloatArray) -> int:
+    """Fills ``walked`` and returns its length. Each round ends in an earlier voxel."""
     row, count = first, 1
     for axis in range(3):
-        trail[0, axis] = start[axis]
-    while slope.parents[row] >= 0:
-        parent = slope.parents[row]
-        here, there = slope.centres[row], slope.centres[parent]
+        walked[0, axis] = start[axis]
+    while arrivals.parents[row] >= 0:
+        parent = arrivals.parents[row]
+        here, there = arrivals.centres[row], arrivals.centres[parent]
         back = np.float64(there[0] - here[0]), np.float64(there[1] - here[1])
         step: Vector = back[0], back[1], np.float64(there[2] - here[2])
-        last, earlier, taken = trail[count - 1], -1, 0
+        last, earlier, taken = walked[count - 1], -1, 0
         x, y, z = np.float64(last[0]), np.float64(last[1]), np.float64(last[2])
         while earlier < 0 and taken < _PATIENCE:
-            step = _next_direction(slope, x, y, z, step)
-            step = _next_direction(slope, x + step[0] / 2, y + step[1] / 2, z + step[2] / 2, step)
+            step = _next_direction(arrivals, x, y, z, step)
+            step = _next_direction(
+                arrivals, x + step[0] / 2, y + step[1] / 2, z + step[2] / 2, step
+            )
             x, y, z = x + step[0], y + step[1], z + step[2]
-            i, j, k = mapped(slope.world_to_voxel, (x, y, z))
-            other = slope.rows[int(i + 0.5), int(j + 0.5), int(k + 0.5)]
-            if other < 0 or slope.times[other] == np.inf:
+            i, j, k = mapped(arrivals.world_to_voxel, (x, y, z))
+            other = arrivals.rows[int(i + 0.5), int(j + 0.5), int(k + 0.5)]
+            if other < 0 or arrivals.times[other] == np.inf:
                 break
-            trail[count + taken, 0], trail[count + taken, 1], trail[count + taken, 2] = x, y, z
+            walked[count + taken, 0], walked[count + taken, 1], walked[count + taken, 2] = x, y, z
             taken += 1
-            if slope.times[other] < slope.times[row]:
+            if arrivals.times[other] < arrivals.times[row]:
                 earlier = other
         if earlier < 0:
             for axis in range(3):
-                trail[count, axis] = last[axis] + there[axis] - here[axis]
+                walked[count, axis] = last[axis] + there[axis] - here[axis]
             earlier, taken = parent, 1
         row, count = earlier, count + taken
     return count
