@@ -21,12 +21,12 @@ FLIPS_AND_SWAPS = np.array(
 """The 48 signed permutation matrices (48, 3, 3), the identity first."""
 
 
-def parse_axes(scene_view: str) -> FloatArray:
+def parse_axes(setting: str) -> FloatArray:
     """The matrix (3, 3) that makes ``(-y, x, z)`` of ``(x, y, z)``, given ``"-y,x,z"``."""
-    parts = re.sub(r"\s", "", scene_view.lower()).replace("−", "-").split(",")
+    parts = re.sub(r"\s", "", setting.lower()).replace("−", "-").split(",")
     if sorted(re.sub("^[+-]", "", part) for part in parts) != ["x", "y", "z"]:
         raise InputError(
-            f"gradient_axes = {scene_view!r} does not name x, y and z once each.",
+            f"gradient_axes = {setting!r} does not name x, y and z once each.",
             'Write it like "-x,y,z" to flip an axis, or "y,x,z" to swap two.',
         )
     return np.array([np.eye(3)["xyz".index(p[-1])] * (-1 if p[0] == "-" else 1) for p in parts])

@@ -22,7 +22,7 @@ SETTINGS = ConTrackSettings(paths=200)
 
 
 @pytest.fixture(scope="module")
-def scene_view():
+def setting():
     phantom = straight_tube()
     fit = fit_tensors(phantom.scan, phantom.brain)
     field = bingham_field(fit, tensor_bootstrap(fit, BootstrapSettings()), fit.brain.data, SETTINGS)
@@ -52,30 +52,30 @@ def test_draws_have_the_moments_of_the_bingham_density():
     assert draws.T @ draws / 6000 == approx(axes.T * weights @ axes / weights.sum(), abs=0.008)
 
 
-def test_a_path_scores_the_same_in_both_directions(scene_view):
-    *_, straight, score = scene_view
+def test_a_path_scores_the_same_in_both_directions(setting):
+    *_, straight, score = setting
     path = straight + np.random.default_rng(0).normal(0, 0.15, straight.shape)
     forwards, backwards = score(path, path[::-1])
     assert np.isfinite(forwards)
     assert forwards == approx(backwards)
 
 
-def test_the_true_path_ranks_above_a_detour(scene_view):
-    *_, straight, score = scene_view
+def test_the_true_path_ranks_above_a_detour(setting):
+    *_, straight, score = setting
     detour = straight + np.sin(np.linspace(0, np.pi, 25))[:, None] ** 2 * [0, 7, 0]
     true, other = score(straight, detour)
     assert true > other > -np.inf
 
 
-def test_a_path_that_misses_an_end_turns_back_or_leaves_white_matter_is_impossible(scene_view):
-    *_, straight, score = scene_view
+def test_a_path_that_misses_an_end_turns_back_or_leaves_white_matter_is_impossible(setting):
+    *_, straight, score = setting
     doubled_back = np.vstack([straight[:12], straight[10:]])
     outside = straight + np.sin(np.linspace(0, np.pi, 25))[:, None] * [0, 14, 0]
     assert score(straight[:-6], doubled_back, outside).tolist() == [-np.inf] * 3
 
 
-def test_sampled_paths_join_the_end_regions_within_the_bundle(scene_view):
-    phantom, field, *_ = scene_view
+def test_sampled_paths_join_the_end_regions_within_the_bundle(setting):
+    phantom, field, *_ = setting
     paths = sample_pathways(phantom.tracts["tube"], field, SETTINGS, 0).paths
     assert len(paths) == approx(200, abs=3)
     assert np.all(np.diff(paths.values["score"]) <= 0)
