@@ -126,7 +126,7 @@ def test_a_still_head_passes_every_check_and_its_contrast_is_not_motion(head):
     quality = preprocess(head.scan, WORLD, PreprocessSettings(), head.brain)
     assert [check.severity for check in quality.checks] == ["ok"] * 4
     assert quality.motion.displacement_mm.max() < 0.5
-    assert quality.scan is head.scan
+    assert quality.scan.signal is head.scan.signal
 
 
 def test_trusting_a_flipped_table_turns_the_error_into_a_warning(head):
@@ -237,8 +237,15 @@ def test_six_directions_leave_nothing_to_measure_the_snr_by():
     assert quality.snr is None and quality.checks[-1].severity == "note"
 
 
-def test_the_uncorrected_signal_is_out_of_reach_after_preprocessing(tube_case):
-    case = CaseSource.read(tube_case).overridden({"scan": {"motion_correction": True}}).case()
+def test_the_uncorrected_signal_is_out_of_reach_after_preprocessing(tube_case, monkeypatch):
+    def doubled(working, settings):
+        signal = working.scan.signal
+        return replace(
+            working, scan=replace(working.scan, signal=signal.with_data(2 * signal.data))
+        )
+
+    monkeypatch.setattr("reportgen.preprocess.stage.STEPS", (doubled,))
+    case = CaseSource.read(tube_case).case()
     raw = read_scan(ScanFiles(case.scan.dwi))[0].signal.data
     waiting, seen, signals = [prepare(case, Progress())[0]], set(), []
     while waiting:
@@ -247,4 +254,4 @@ def test_the_uncorrected_signal_is_out_of_reach_after_preprocessing(tube_case):
             waiting += gc.get_referents(item)
             signals += [item] * (isinstance(item, np.ndarray) and item.shape == raw.shape)
     assert len(signals) == 1
-    assert not np.array_equal(signals[0], raw)
+    assert np.array_equal(signals[0], 2 * raw)

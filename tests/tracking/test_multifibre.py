@@ -12,11 +12,8 @@ from reportgen.models.tensor.fit import fit_tensors, fractional_anisotropy
 from reportgen.phantom.simple import crossing_tubes, curved_tube, straight_tube
 from reportgen.tracking.ensemble import plan_ensemble
 from reportgen.tracking.outcomes import Stop
-from reportgen.tracking.settings import TrackingSettings
-from reportgen.tracking.sticks.tracker import (
-    MultifibreTracker,
-    least_fractional_anisotropy,
-)
+from reportgen.tracking.settings import TrackingSettings, least_fractional_anisotropy
+from reportgen.tracking.sticks.tracker import MultifibreTracker
 
 
 def ensemble_of(phantom, tract="tube", brain=None, **tracking):

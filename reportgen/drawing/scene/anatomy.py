@@ -165,7 +165,7 @@ class Scene:
         disc = np.hypot(*np.ogrid[-reach : reach + 1, -reach : reach + 1]) < reach + 0.5
         covers = (draw([solid], camera).alpha for solid in self.solids[: len(self.lesions)])
         return np.maximum.reduce(
-            [c - ndimage.grey_erosion(c, fibre_distance_map=disc) for c in covers]
+            [c - ndimage.grey_erosion(c, footprint=disc) for c in covers]
         )
 
 

@@ -130,7 +130,7 @@ def test_a_tract_that_is_not_found_has_no_tubes(tube_case, tmp_path):
 
 def test_meshes_are_built_without_a_graphics_library():
     code = (
-        "import sys, reportgen.pipeline.sections.tubes, reportgen.pipeline.studies.streamtubes\n"
+        "import sys, reportgen.sections.registry, reportgen.sections.tubes.study\n"
         "assert not {'vtkmodules', 'pyvista', 'matplotlib'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
