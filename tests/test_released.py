@@ -117,6 +117,17 @@ def test_each_template_of_a_release_still_works_as_a_sites_own(stored, tmp_path)
         own = sites[-1] / template.relative_to(stored / "site")
         own.parent.mkdir(parents=True)
         shutil.copy(template, own)
+    # A site may use the variables of the loops round its template, and make any of its own.
+    shadows = "".join(f"{{% set {word} = 0 %}}" for word in ("sections", "models", "hidden"))
+    for name, words in {
+        "sections/margins.html": "{{ name }} {{ focus.approach.station }} {{ tract.title }}",
+        "sections/tubes.html": "{{ name }} {{ heading }} {{ names | join }}",
+        "appendix.html": shadows,
+        "summary.html": shadows,
+    }.items():
+        sites.append(tmp_path / f"edited-{len(sites)}")
+        (sites[-1] / "sections").mkdir(parents=True)
+        (sites[-1] / name).write_text(f'{words}{{% include "built-in/{name}" %}}')
     for site in sites:
         with using_site(site):
             write_documents(findings, results, figures, tmp_path, html)
@@ -173,12 +184,17 @@ def test_the_migration_finds_what_old_warnings_were_about():
 
     findings = {
         "options": {},
-        "tracts": {"a": {"title": "CST"}, "b": {"title": "CST lateral"}},
+        "tracts": {
+            "a": {"title": "CST"},
+            "b": {"title": "CST lateral"},
+            "c": {"title": "Fibres from core"},
+        },
         "lesions": {"core": None, "core 2": None},
         "checks": [
             check("CST lateral has a few fibres 1.0 mm from core 2, well inside its margin."),
             check('CST: a tracker puts it 1 mm from "core". CST lateral: so does another.'),
             check("The SNR is low, and the CST may look thin."),
+            check("Fibres from core is unreliable: it is missing from 9% of the replicates."),
         ],
     }
     checks = from_format_1({"findings": findings, "sections": {}, "samples": {}})["findings"][
@@ -188,4 +204,5 @@ def test_the_migration_finds_what_old_warnings_were_about():
         (["b"], ["core 2"]),
         (["a", "b"], ["core"]),
         ([], []),
+        (["c"], []),
     ]

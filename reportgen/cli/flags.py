@@ -70,7 +70,7 @@ FigureSource = Annotated[
     Argument(
         metavar="SET",
         help="A set file, or one of interval-styles, sip-sweep, sip-displays, streamtubes, "
-        "noise-study, differences and calibration.",
+        "noise-study, differences, calibration and oedema.",
     ),
 ]
 Snr = Annotated[list[float] | None, Option(help="An SNR for the study. May be repeated.")]

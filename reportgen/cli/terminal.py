@@ -13,7 +13,7 @@ from typing import Any
 import typer
 
 from reportgen.core.checks import Check
-from reportgen.core.number_formats import chance
+from reportgen.core.number_formats import chance_within
 
 
 def start_logging() -> None:
@@ -144,12 +144,13 @@ def _margin_rows(results: dict[str, Any]) -> list[list[str]]:
     for lesion in results["lesions"]:
         margins = {name: tract["margins"][lesion] for name, tract in tracts.items()}
         for name, margin in sorted(margins.items(), key=lambda item: _order(item[1])):
-            chances = [margin["p_contact"], *margin["p_within_mm"].values()]
+            chances = {"0": margin["p_contact"], **margin["p_within_mm"]}
+            evidence = margin["replicates"], margin["unseen_mm"]
             interval = margin["interval_mm"]
             rows.append([
                 name, lesion, tracts[name]["status"], _shown(margin["median_mm"], ".1f"),
                 "{:.1f} to {:.1f}".format(*interval) if interval else "-",
-                *(chance(share, margin["replicates"]) for share in chances),
+                *(chance_within(float(d), p, *evidence) for d, p in chances.items()),
             ])  # fmt: skip
     within = [f"<={distance} mm" for distance in margin["p_within_mm"]]
     return [["tract", "lesion", "status", "margin mm", "95% interval", "contact", *within], *rows]

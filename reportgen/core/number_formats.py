@@ -42,3 +42,16 @@ def in_words(count: int) -> str:
     """A count up to ten as a word, and a larger one in figures."""
     words = "no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"
     return words[count] if count < len(words) else str(count)
+
+
+def chance_within(
+    distance_mm: float, share: float | None, replicates: int, unseen_mm: float | None
+) -> str:
+    """The chance of a margin within a distance, allowing for how near the tract could run unseen.
+
+    Replicates count only fibres that the scan shows. So within ``unseen_mm``'s reach their share is
+    the least that the chance can be, and a small one says nothing.
+    """
+    if share is None or unseen_mm is None or distance_mm < unseen_mm or share >= 0.95:
+        return chance(share, replicates)
+    return f"{share:.0%}+" if share >= 0.5 else "possible"

@@ -11,6 +11,7 @@ from reportgen.core.arrays import FloatArray
 from reportgen.drawing.palette import tract_colours
 from reportgen.drawing.picture import Picture, save_picture
 from reportgen.drawing.scene.anatomy import Scene
+from reportgen.drawing.slices.altered import shown_tissue
 from reportgen.drawing.slices.sampling import Anatomy
 from reportgen.drawing.views import gap_side, lateral_side
 from reportgen.margins.results.findings import Findings
@@ -37,7 +38,10 @@ class FigureContext:
         anatomy = Anatomy(
             images.anatomy.with_data(images.anatomy.data / np.float32(255)), images.brain
         )
-        return Scene(anatomy, images.tissue, findings.lesions, findings.surfaces)
+        altered = None
+        if images.altered and images.blind and images.altered.data.any():
+            altered = shown_tissue(images.altered, images.blind, findings.lesions.values())
+        return Scene(anatomy, images.tissue, findings.lesions, findings.surfaces, altered)
 
     @cached_property
     def colours(self) -> dict[str, str]:

@@ -11,6 +11,7 @@ MUTED = "#5b6773"
 RULE = "#c9d0d6"
 LESION = "#d1492e"
 LESION_ON_DARK = "#ff6a4d"
+ALTERED = "#fff0b3"
 SURFACES = ("#8fb8c9", "#b9a88a", "#a9b89a", "#b9a0b4")
 
 _TRACTS = ("#1763b0", "#e8b320", "#12a085", "#7a4fb0", "#6cc0ea", "#d984b5", "#6b7a1e", "#7a5236")

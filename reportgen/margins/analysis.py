@@ -11,6 +11,7 @@ from reportgen.margins.tract import TractFindings, TractLesionPair
 from reportgen.preprocess.reading import RepeatScan
 from reportgen.preprocess.scans import PreprocessedScan
 from reportgen.tracking.ensemble import Ensemble, Tracker
+from reportgen.tracking.oedema import TissueReading
 from reportgen.tracking.tensor.field import TensorReplicates
 
 
@@ -22,6 +23,8 @@ class PatientAnalysis:
     preprocessed: PreprocessedScan
     repeat: RepeatScan | None
     lesions: dict[str, Region]
+    tissue: TissueReading
+    """It has the scan that trackers follow, which is ``preprocessed`` outside altered tissue."""
     replicates: TensorReplicates
     trackers: dict[str, Tracker]
     """By model."""

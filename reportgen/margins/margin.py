@@ -42,6 +42,8 @@ class Margin:
     nearest_fibres_mm: FloatArray
     measured_mm: float | None = None
     """The margin in the scan as it was measured, if the tract was found there."""
+    unseen_mm: float | None = None
+    """How near the tract could run in a blind zone. It bounds the interval and the lower bound."""
 
     @property
     def has_spread(self) -> bool:
@@ -62,11 +64,11 @@ class Margin:
 
     @property
     def interval_mm(self) -> tuple[float, float]:
-        return self._quantile(INTERVAL[0]), self._quantile(INTERVAL[1])
+        return self._bounded(self._quantile(INTERVAL[0])), self._quantile(INTERVAL[1])
 
     @property
     def lower_bound_mm(self) -> float:
-        return self._quantile(LOWER_BOUND)
+        return self._bounded(self._quantile(LOWER_BOUND))
 
     @property
     def nearest_fibre_mm(self) -> float:
@@ -83,6 +85,9 @@ class Margin:
         """The standard error of a quantile, from the binomial spread of its rank."""
         spread = np.sqrt(level * (1 - level) / len(self.margins_mm))
         return (self._quantile(min(level + spread, 1)) - self._quantile(max(level - spread, 0))) / 2
+
+    def _bounded(self, distance_mm: float) -> float:
+        return distance_mm if self.unseen_mm is None else min(distance_mm, self.unseen_mm)
 
     def _quantile(self, level: float) -> float:
         # The k-th of n values has k / (n + 1) of the distribution under it on average. numpy's

@@ -1,6 +1,6 @@
 """One tract over all its fibre models, and the rule for which of them leads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,6 +24,25 @@ class TractFindings:
     ensembles: dict[str, TractEnsemble]
     """By model. Empty for a tract that does not fit in the scan."""
     cut: bool = False
+    unseen_mm: dict[str, float] = field(default_factory=dict)
+    """By lesion: how near it could run in a blind zone, even if it was not found."""
+
+    def bounded_by(self, unseen_mm: dict[str, float]) -> "TractFindings":
+        """The same tract, with every model's margins reaching as near as a blind zone lets it."""
+
+        def bounded(ensemble: TractEnsemble) -> TractEnsemble:
+            margins = {
+                n: replace(m, unseen_mm=unseen_mm.get(n)) for n, m in ensemble.margins.items()
+            }
+            return replace(ensemble, margins=margins)
+
+        ensembles = {model: bounded(ensemble) for model, ensemble in self.ensembles.items()}
+        return replace(self, ensembles=ensembles, unseen_mm=unseen_mm)
+
+    def may_be_hidden(self, lesion: str) -> bool:
+        """Whether a blind zone lets it run nearer to the lesion than its margin, or unfound."""
+        unseen, margin = self.unseen_mm.get(lesion), self.margin(lesion)
+        return unseen is not None and (margin is None or unseen < margin.median_mm)
 
     def leading_model(self, lesion: str | None = None) -> str | None:
         """The model that puts the tract nearest to this lesion, or to any. None if not found."""

@@ -8,14 +8,12 @@ from reportgen.core.checks import Check, about, without_repeats
 from reportgen.core.number_formats import chance
 from reportgen.margins.ensemble import LEAST_STREAMLINES, MOST_MISSING, TractEnsemble
 from reportgen.margins.margin import INTERVAL, LOWER_BOUND, Margin
-from reportgen.margins.seed_outcomes import NEAR_LESION_MM
 from reportgen.margins.tract import TractFindings
 from reportgen.tracking.model_registry import MODELS
 
 CUT_SHARE = 0.05
 """A tract is cut when this share of its streamlines' ends lie at the edge of the scan."""
 
-FADING_SHARE = 0.05
 STRAY_GAP_MM = 3.0
 MOST_MONTE_CARLO_MM = 0.5
 LEAST_REPLICATES = 40
@@ -95,7 +93,6 @@ def _check_tract(name: str, tracts: Tracts, near_mm: float) -> Iterator[Check]:
     for leader in tract.leaders().values():
         yield from _check_yield(tract, leader)
     for lesion in ensemble.margins:
-        yield from about(_check_oedema(tract, lesion), lesion=lesion)
         margin = tract.margin(lesion)
         if margin and min(tract.nearest_reach_mm(lesion), margin.nearest_fibre_mm) <= near_mm:
             yield from about(_check_margin(tract.title, lesion, margin), lesion=lesion)
@@ -122,18 +119,6 @@ def _check_yield(tract: TractFindings, ensemble: TractEnsemble) -> Iterator[Chec
             f"{tract.title} was tracked elsewhere and has no replicates, so it has no interval."
         )
         yield Check("tract_without_replicates", "warning", message)
-
-
-def _check_oedema(tract: TractFindings, lesion: str) -> Iterator[Check]:
-    all_outcomes = [e.outcomes for e in tract.ensembles.values() if e.outcomes]
-    share = max((outcomes.ending_nearby[lesion] for outcomes in all_outcomes), default=0)
-    if share >= FADING_SHARE:
-        message = (
-            f"{tract.title}: {share:.0%} of its streamlines end for low anisotropy within "
-            f"{NEAR_LESION_MM:g} mm of {lesion}. Unless that is cortex, oedema or tumour may "
-            "hide nearer fibres there, and the interval does not allow for that."
-        )
-        yield Check("low_anisotropy_near_lesion", "warning", message)
 
 
 def _check_margin(title: str, lesion: str, margin: Margin) -> Iterator[Check]:

@@ -10,6 +10,7 @@ from reportgen.core.scan import Gradients
 from reportgen.core.settings import Settings
 from reportgen.core.volume import Volume
 from reportgen.models.tensor.noise_structure import NoiseStructure
+from reportgen.models.voxel_rules import VoxelRules
 
 MEASURED = -1
 """The replicate number that stands for the scan as it was measured."""
@@ -65,10 +66,16 @@ def leverage_factors(leverages: FloatArray, correction: str) -> FloatArray:
     return free / (slack if correction == "hc3" else np.sqrt(slack))
 
 
-def sign_keys(voxels: IntArray, grid: Volume, settings: BootstrapSettings) -> IntArray:
-    """The key of each voxel's random signs: the flat index of the first voxel of its block.
+def sign_keys(
+    voxels: IntArray, grid: Volume, settings: BootstrapSettings, rules: VoxelRules | None = None
+) -> IntArray:
+    """A key for each flat index in ``voxels``. Those with the same key get the same signs.
 
-    ``voxels`` are flat indices too.
+    It is the index of the first voxel of the block. Voxels whose signal was pooled share their
+    noise as upsampled ones do, and so are taken in blocks too.
     """
-    size, indices = settings.block_size, np.unravel_index(voxels, grid.shape)
+    size = np.full(voxels.shape, settings.block_size)
+    if rules is not None:
+        size[rules.pooled.ravel()[voxels]] = max(settings.block_size, _BLOCK)
+    indices = np.unravel_index(voxels, grid.shape)
     return np.ravel_multi_index(tuple(index // size * size for index in indices), grid.shape)

@@ -24,11 +24,12 @@ OEDEMA = Tissue(1.4e-3, 1.4e-3, 1.7)
 SCALP = Tissue(1.5e-3, 1.5e-3, 0.35)
 
 
-def demo_head(voxel_mm: float = 2.0, **acquisition: Any) -> Phantom:
+def demo_head(voxel_mm: float = 2.0, diseased: bool = True, **acquisition: Any) -> Phantom:
     """A synthetic head. Further keywords are the fields of ``Acquisition``.
 
     The tumour lies a few millimetres in front of ``cst_left`` and above ``af_left``. Its oedema
-    hides the front edge of ``cst_left`` from a tracker that stops at an FA of 0.15.
+    hides the front edge of ``cst_left`` from a tracker that stops at an FA of 0.15. Unless the
+    head is ``diseased``, its diffusion scan shows neither.
     """
     settings = Acquisition(voxel_mm, **acquisition)
     grid = settings.grid(*FIELD_OF_VIEW)
@@ -39,6 +40,7 @@ def demo_head(voxel_mm: float = 2.0, **acquisition: Any) -> Phantom:
     tubes, tracts = head_bundles()
     fibres, free = fibre_compartments(list(tubes.values()), grid)
     tumour, oedema = _disease(grid.centres(), white * free + 1 - free, brain)
+    tumour, oedema = tumour * diseased, oedema * diseased
     surroundings = [
         _other_white_matter(grid.with_data(white), fibres),
         Compartment.isotropic(GREY, grey),

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from reportgen.core.arrays import BoolArray, FloatArray
 from reportgen.core.errors import InputError
+from reportgen.core.geometry.morphology import dilated, eroded, opened
 from reportgen.core.scan import Scan
 from reportgen.core.volume import Volume
 from reportgen.kernels.threads import ordered_map
@@ -47,8 +48,10 @@ def brain_mask(scan: Scan) -> Volume:
     tissue = weighted - floor >= 0.45 * (usual - floor)
     tissue &= b0 > 0.35 * usual_b0  # fat hardly diffuses, so it is bright only when weighted
     fluid = b0 > 1.2 * usual_b0
-    brain = _thick_part(tissue | fluid, sizes, SMALLEST_PIECE)
-    closed = _eroded(_dilated(brain, CLEFT_MM, sizes), CLEFT_MM, sizes)
+    # Watery oedema is dark when weighted, and need be no brighter than cortex when not.
+    oedema = opened(~tissue & (b0 > 0.6 * usual_b0) & (weighted < usual), BRIDGE_MM, sizes)
+    brain = _thick_part(tissue | fluid | oedema, sizes, SMALLEST_PIECE)
+    closed = eroded(dilated(brain, CLEFT_MM, sizes), CLEFT_MM, sizes)
     return scan.signal.with_data(_filled(closed))
 
 
@@ -63,31 +66,13 @@ def _local_mean(image: FloatArray, mask: BoolArray, sizes: FloatArray) -> FloatA
 
 def _thick_part(mask: BoolArray, sizes: FloatArray, smallest: float) -> BoolArray:
     """``mask`` without small pieces and what hangs on by a thin bridge, unless all is thin."""
-    pieces, count = ndimage.label(_eroded(mask, BRIDGE_MM, sizes))
+    pieces, count = ndimage.label(eroded(mask, BRIDGE_MM, sizes))
     if count == 0 or np.min(mask.shape * sizes) < 2 * BRIDGE_MM:
         return mask
     voxels = np.bincount(pieces.ravel())
     voxels[0] = 0
     core = (voxels >= smallest * voxels.max())[pieces]
-    return mask & _dilated(core, BRIDGE_MM + sizes.max(), sizes)
-
-
-def _dilated(mask: BoolArray, radius: float, sizes: FloatArray) -> BoolArray:
-    """Dilation by a ball, as a union of shifted copies, which is quicker than scipy's."""
-    radius += 0.01  # so that rounding in the voxel size cannot add or drop a shell of voxels
-    reach = (radius // sizes).astype(int)
-    padded = np.pad(mask, np.c_[reach, reach])
-    shifted = np.lib.stride_tricks.sliding_window_view(padded, mask.shape)
-    grown = mask.copy()
-    for offset in np.ndindex(shifted.shape[:3]):
-        if np.linalg.norm((offset - reach) * sizes) <= radius:
-            grown |= shifted[offset]
-    return grown
-
-
-def _eroded(mask: BoolArray, radius: float, sizes: FloatArray) -> BoolArray:
-    """Nothing is eroded from the edge of the field of view, where the brain goes on."""
-    return ~_dilated(~mask, radius, sizes)
+    return mask & dilated(core, BRIDGE_MM + sizes.max(), sizes)
 
 
 def _filled(mask: BoolArray) -> BoolArray:

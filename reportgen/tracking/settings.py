@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from reportgen.core.settings import OneOf, Settings
@@ -57,6 +58,12 @@ class TrackingSettings(Settings):
     anisotropy: Literal["fa", "linear"] = Field(
         "fa", description="Which anisotropy `min_anisotropy` applies to."
     )
+    through_oedema: bool = Field(
+        True,
+        description="In a lesion and the altered tissue round it, go on for as long as the signal "
+        "shows a direction beyond its noise, and report where it shows none. `false` holds "
+        "`min_anisotropy` everywhere.",
+    )
     max_angle_deg: float = Field(
         45, gt=0, le=90, description="A streamline ends at a sharper turn between two steps."
     )
@@ -77,3 +84,9 @@ class TrackingSettings(Settings):
     guide_angle_deg: float = Field(
         30, gt=0, le=90, description="Past this angle from its guide, `guided` follows the guide."
     )
+
+
+def least_fractional_anisotropy(tracking: TrackingSettings) -> float:
+    """``min_anisotropy`` as an FA. A linear anisotropy is taken as that of one round fibre."""
+    least = tracking.min_anisotropy
+    return least if tracking.anisotropy == "fa" else float(3 * least / np.sqrt(3 + 6 * least**2))

@@ -15,8 +15,12 @@ def write_document(
     folder: Path,
     formats: frozenset[str],
     stem: str = "report",
+    tables: Mapping[str, Any] | None = None,
 ) -> None:
-    """Write ``stem.html`` and ``stem.pdf``, or whichever of them the ``formats`` ask for."""
-    write_report(
-        template, context, folder, formats, stem, {"models": MODELS, "algorithms": ALGORITHMS}
-    )
+    """Write ``stem.html`` and ``stem.pdf``, or whichever of them the ``formats`` ask for.
+
+    The registries and any further ``tables`` stand under the one variable ``reportgen``, so that
+    they cannot clash with a variable that a site's template has made for itself.
+    """
+    shared = {"models": MODELS, "algorithms": ALGORITHMS, **(tables or {})}
+    write_report(template, context, folder, formats, stem, {"reportgen": shared})

@@ -18,6 +18,7 @@ from reportgen.drawing.palette import LESION, SURFACES, rgb
 from reportgen.drawing.scene import meshes
 from reportgen.drawing.scene.volume_rendering import cast_rays
 from reportgen.drawing.scene.window import Solid, draw
+from reportgen.drawing.slices.altered import ShownTissue
 from reportgen.drawing.slices.sampling import (
     Anatomy,
     level_cover,
@@ -92,6 +93,7 @@ class Scene:
     """1 in brain tissue and 0 in fluid and outside. Its surface shows the folds."""
     lesions: Mapping[str, Region]
     surfaces: Mapping[str, Region] = field(default_factory=dict)
+    altered: ShownTissue | None = None
 
     @cached_property
     def brain(self) -> Solid:
@@ -164,9 +166,7 @@ class Scene:
         reach = max(round(_RIM_MM * pixels_per_mm()), 1)
         disc = np.hypot(*np.ogrid[-reach : reach + 1, -reach : reach + 1]) < reach + 0.5
         covers = (draw([solid], camera).alpha for solid in self.solids[: len(self.lesions)])
-        return np.maximum.reduce(
-            [c - ndimage.grey_erosion(c, footprint=disc) for c in covers]
-        )
+        return np.maximum.reduce([c - ndimage.grey_erosion(c, footprint=disc) for c in covers])
 
 
 def tube_solid(bundle: Bundle, colour: str, most: int = 250, radius_mm: float = 0.33) -> Solid:

@@ -1,6 +1,6 @@
 """Slices through an image, with a lesion's outline and a tract's probability contours."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -130,12 +130,14 @@ def contoured_slice(
     lesions: Sequence[Region],
     tracts: Sequence[tuple[Volume, str]],
     line_scale: float = 1.0,
+    underlay: Callable[[FloatArray, Camera, float], FloatArray] | None = None,
 ) -> FloatArray:
     """A slice (rows, columns, 3) with the lesions' outlines and the tracts' probability contours.
 
     ``tracts`` pairs each probability map with its colour.
     """
     picture = slice_picture(anatomy, camera)
+    picture = underlay(picture, camera, line_scale) if underlay else picture
     covers = [region_cover(lesion, camera) for lesion in lesions]
     for cover in covers:
         picture = painted(picture, rgb(LESION_ON_DARK), 0.3 * level_cover(cover, 0.5))

@@ -22,6 +22,7 @@ from reportgen.drawing.layout import (
 from reportgen.drawing.palette import LESION_ON_DARK, tint
 from reportgen.drawing.picture import Frame, Picture
 from reportgen.drawing.scene.anatomy import Scene
+from reportgen.drawing.slices.altered import ShownTissue
 from reportgen.drawing.slices.sampling import CONTOURS, contoured_slice
 from reportgen.kernels.threads import ordered_map
 from reportgen.margins.approach import Approach
@@ -84,6 +85,8 @@ def three_slices(
     ]
     if scene.lesions:
         keys.append(swatch("Lesion", tint(LESION_ON_DARK, 0.55), LESION_ON_DARK))
+    underlay = scene.altered.drawn_on if scene.altered else None
+    keys += scene.altered.legend() if scene.altered else []
     mark: dict[str, Any] = {
         "marker": "+",
         "markersize": 5,
@@ -96,7 +99,9 @@ def three_slices(
         for left, (plane, side) in zip(lefts, PLANES.items(), strict=True):
             camera = looking(side, middle, field, pixels((width, _HEIGHT_MM))).through(centre)
             maps = [(tract.probability, tract.colour)]
-            picture = contoured_slice(scene.anatomy, camera, list(scene.lesions.values()), maps)
+            picture = contoured_slice(
+                scene.anatomy, camera, list(scene.lesions.values()), maps, 1, underlay
+            )
             axes = layout.panel(
                 left, TITLE_MM, picture, camera, plane_title(plane, camera), dark=True
             )
@@ -115,7 +120,7 @@ def slice_stacks(
     reach = np.abs(np.array([low, high, *places]) - middle).max()
     field = max(_LEAST_FIELD_MM, 2 * reach + 30)
     maps, lesions = [(t.probability, t.colour) for t in tracts], list(scene.lesions.values())
-    stacks = {}
+    stacks, underlay = {}, scene.altered.drawn_on if scene.altered else None
     for plane, side in PLANES.items():
         camera = looking(side, middle, field, pixels((_FRAME_MM, _FRAME_MM)))
         axis = np.abs(camera.forward)
@@ -123,7 +128,7 @@ def slice_stacks(
         offsets = spacing * np.arange(1 - SERIES_LENGTH, SERIES_LENGTH)
         cameras = [camera.through(np.rint(middle) + offset * axis) for offset in offsets]
         pictures = ordered_map(
-            lambda c: contoured_slice(scene.anatomy, c, lesions, maps, 0.8), cameras
+            lambda c: contoured_slice(scene.anatomy, c, lesions, maps, 0.8, underlay), cameras
         )
         stacks[plane] = [
             Slice(plane_title(plane, each), Frame.of(picture, each))
@@ -132,9 +137,12 @@ def slice_stacks(
     return stacks
 
 
-def slice_series(name: str, stack: Sequence[Slice], tracts: Sequence[SlicedTract]) -> Picture:
+def slice_series(
+    name: str, stack: Sequence[Slice], tracts: Sequence[SlicedTract], altered: ShownTissue | None
+) -> Picture:
     """One plane's printed row of slices: every second one of its ``stack``."""
-    keys = [swatch("Lesion", tint(LESION_ON_DARK, 0.55), LESION_ON_DARK)]
+    keys: list[Artist] = [swatch("Lesion", tint(LESION_ON_DARK, 0.55), LESION_ON_DARK)]
+    keys += altered.legend() if altered else []
     keys += [swatch(tract.title, tract.colour) for tract in tracts]
     lefts, width = columns_of(SERIES_LENGTH)
     with new_layout(TITLE_MM + width + legend_height(keys)) as layout:

@@ -26,6 +26,10 @@ class Images:
     tissue: Volume
     anisotropy: Volume
     template_white_matter: Volume | None = None
+    altered: Volume | None = None
+    """The altered tissue round the lesions, as booleans. None if it was not looked for."""
+    blind: Volume | None = None
+    free_water: Volume | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from reportgen.core.region import Region
 from reportgen.io.output.results import SCHEMA_VERSION, Numbers
 from reportgen.margins.ensemble import TractEnsemble
 from reportgen.margins.margin import INTERVAL, LOWER_BOUND, Margin
-from reportgen.margins.results.findings import Findings
+from reportgen.margins.results.findings import Findings, Images
 from reportgen.margins.tract import TractFindings
 from reportgen.margins.warnings import is_cut, models_disagree, twin_volume_ratio, why_not_found
 
@@ -24,7 +24,19 @@ def patient_results(findings: Findings) -> Numbers:
         "scan": findings.scan,
         "checks": [asdict(check) for check in checks],
         "lesions": {name: _lesion(region) for name, region in findings.lesions.items()},
+        "altered_tissue": _altered_tissue(findings.images),
         "tracts": {name: _tract(name, findings) for name in findings.tracts},
+    }
+
+
+def _altered_tissue(images: Images) -> Numbers | None:
+    if not (images.altered and images.blind):
+        return None
+    voxel_ml = images.altered.voxel_volume / 1000
+    return {
+        "volume_ml": np.count_nonzero(images.altered.data) * voxel_ml,
+        "blind_ml": np.count_nonzero(images.blind.data) * voxel_ml,
+        "free_water_removed": images.free_water is not None,
     }
 
 
@@ -82,9 +94,15 @@ def _ensemble(ensemble: TractEnsemble | None, tract: TractFindings, findings: Fi
         "margins": {
             lesion: margin_numbers(found.margins[lesion] if found else None, references, reason)
             | {"ending_nearby": outcomes.ending_nearby[lesion] if outcomes else None}
+            | _unseen(tract.unseen_mm.get(lesion), found is not None)
             for lesion in findings.lesions
         },
     }
+
+
+def _unseen(distance_mm: float | None, found: bool) -> Numbers:
+    """For a tract that was not found, a blind zone gives the only bound that there is."""
+    return {"unseen_mm": distance_mm} | ({} if found else {"lower_bound_mm": distance_mm})
 
 
 def margin_numbers(

@@ -21,13 +21,13 @@ FINDINGS_TYPES = (
     record_type("mask", Mask, "volume"),
     record_type("bundle", Bundle, "points offsets values"),
     record_type("check", Check, "id severity message tracts lesions"),
-    record_type("margin", Margin, "margins_mm nearest_fibres_mm measured_mm"),
+    record_type("margin", Margin, "margins_mm nearest_fibres_mm measured_mm unseen_mm"),
     record_type("other_margin", OtherMargin, "margin_mm nearest_fibre_mm nearer under_interval"),
     record_type(
         "seed_outcomes", SeedOutcomes, "seeds seed_region lost accepted stops ending_nearby"
     ),
     record_type("ensemble", TractEnsemble, "measured sample counts probability margins outcomes"),
-    record_type("tract", TractFindings, "title ensembles cut"),
+    record_type("tract", TractFindings, "title ensembles cut unseen_mm"),
     record_type("approach", Approach, "on_tract on_lesion tangent course_index profile_mm"),
     record_type("pair", TractLesionPair, "tract model course lesion approach"),
     record_type(
@@ -36,7 +36,11 @@ FINDINGS_TYPES = (
         "pairing voxel_mm area_mm2 frechet_mm mean_closest_mm arc_length_mm pointwise_mm emd_mm "
         "emd_error_mm current dice weighted_dice reason",
     ),
-    record_type("images", Images, "anatomy has_t1 brain tissue anisotropy template_white_matter"),
+    record_type(
+        "images",
+        Images,
+        "anatomy has_t1 brain tissue anisotropy template_white_matter altered blind free_water",
+    ),
     record_type(
         "findings",
         Findings,

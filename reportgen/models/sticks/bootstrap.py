@@ -99,9 +99,11 @@ def refit_brick(fit: StickFit, refit: Refit, brick: int, replicate: int, retest:
             else:
                 put(refit.misfits, sticks - 1, wanted + np.inf)
         if retest:
-            counts = count_sticks(fit.test, refit.models, refit.misfits, fit.penalties[brick])
+            counts = count_sticks(
+                fit.test, refit.models, refit.misfits, fit.penalties[brick], get(fit.tissue, brick)
+            )
     pick_model(refit.models, counts, refit.chosen)
-    total = unweighted_signal(refit.chosen, len(refit.models))
+    total = unweighted_signal(refit.chosen, len(refit.models)) * get(fit.tissue, brick)
     for stick in range(len(refit.models)):
         fraction = get(refit.chosen, stick_row(stick)) / total
         put(refit.chosen, stick_row(stick), where(total * candidates > 0.0, fraction, 0.0))

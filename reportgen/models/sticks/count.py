@@ -39,7 +39,7 @@ def unweighted_signal(model: FloatArray, sticks: int) -> Lanes:
 
 @inline
 def count_sticks(
-    test: StickTest, models: FloatArray, misfits: FloatArray, penalties: FloatArray
+    test: StickTest, models: FloatArray, misfits: FloatArray, penalties: FloatArray, tissue: Lanes
 ) -> Lanes:
     """The number of sticks in each lane: that with the least misfit plus a penalty for each.
 
@@ -50,7 +50,7 @@ def count_sticks(
     for further in range(1, len(models)):
         model = models[further]
         score = get(misfits, further) + get(penalties, further) * test.strictness
-        weakest = unweighted_signal(model, further + 1) * test.least_fraction
+        weakest = unweighted_signal(model, further + 1) * tissue * test.least_fraction
         for stick in range(further + 1):
             score = where(get(model, stick_row(stick)) >= weakest, score, np.inf)
             for other in range(stick):

@@ -12,7 +12,7 @@ from reportgen.core.volume import Volume
 
 _NOISE_VOXELS, _CROSSING_VOXELS = 1.5, 1.0
 _LEAST_NOISE = 0.01
-"""As a share of S₀. The model is no more exact than this, however good the scan."""
+"""As a share of the tissue's S₀. The model is no more exact than this, however good the scan."""
 
 _BY_CHANCE, _CONVINCING = 1 / 3, 1 / 2
 """A neighbourhood's mean gain from a further stick, as a share of the evidence asked for. Three
@@ -20,13 +20,15 @@ more unknowns gain about 3 variances from noise alone."""
 _AMONG_CROSSINGS = 1 / 3
 
 
-def noise_variances(own: FloatArray, s0: FloatArray, voxels: IntArray, brain: Volume) -> FloatArray:
+def noise_variances(
+    own: FloatArray, s0: FloatArray, tissue: FloatArray, voxels: IntArray, brain: Volume
+) -> FloatArray:
     """Each voxel's noise variance, in units of its S₀.
 
     It is the voxel's ``own``, but at least that of its neighbourhood.
     """
     pooled = _pooled(np.sqrt(own) * s0, voxels, brain, _NOISE_VOXELS) / np.where(s0 > 0, s0, 1)
-    return np.maximum(own, np.maximum(pooled, _LEAST_NOISE) ** 2)
+    return np.maximum(own, np.maximum(pooled, _LEAST_NOISE * tissue) ** 2)
 
 
 def stick_penalties(

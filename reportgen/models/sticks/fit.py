@@ -7,6 +7,7 @@ one voxel soon need its neighbours.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reportgen.core.arrays import FloatArray, IntArray
 from reportgen.core.errors import InputError
@@ -33,6 +34,7 @@ from reportgen.models.sticks.solver import (
     unknowns,
 )
 from reportgen.models.sticks.starts import deconvolution, starting_models
+from reportgen.models.voxel_rules import VoxelRules
 
 DIRECTIONS_FOR_THREE = 30
 LEAST_B = 600
@@ -65,6 +67,8 @@ class StickFit(NamedTuple):
     """(bricks, volumes, WIDTH): the candidates', corrected for leverage; NaN if missing."""
     penalties: FloatArray
     """(bricks, most sticks, WIDTH): what the test adds to each model's misfit."""
+    tissue: FloatArray
+    """The share of S₀ against which sticks are judged. It is 1 outside altered tissue."""
     test: StickTest
     seed: int
 
@@ -97,7 +101,12 @@ def stick_volumes(gradients: Gradients) -> IntArray | None:
 
 
 def fit_sticks(
-    scan: Scan, brain: Volume, bootstrap: BootstrapSettings, settings: MultifibreSettings
+    scan: Scan,
+    brain: Volume,
+    bootstrap: BootstrapSettings,
+    settings: MultifibreSettings,
+    rules: VoxelRules | None = None,
+    least_fa: float = 0,
 ) -> StickFit:
     """Fit ball and sticks in each voxel of ``brain``, and choose its number of sticks."""
     volumes = stick_volumes(scan.gradients)
@@ -120,21 +129,22 @@ def fit_sticks(
     in_chunks(fit, len(voxels), _BRICKS_AT_ONCE)
     voxels[s0 == 0] = -1
     freedom = np.maximum(np.count_nonzero(signal, axis=1) - (2 + 3 * most), 1)
-    variances = noise_variances(misfits.min(axis=1) / freedom, s0, voxels, brain)
+    tissue = _tissue_shares(rules, least_fa, float(scheme[:, 3].max()), voxels)
+    variances = noise_variances(misfits.min(axis=1) / freedom, s0, tissue, voxels, brain)
     penalties = stick_penalties(misfits, variances, voxels, brain, settings.evidence)
     tests = stick_test(settings), stick_test(settings, DOUBTFUL)
     correction = bootstrap.correction_for(gradients)
 
     def judge(part: slice) -> None:
         missing, leverages = signal[part] == 0, np.empty_like(signal[part])
-        fits = models[part], misfits[part], penalties[part]
+        fits = models[part], misfits[part], penalties[part], tissue[part]
         results = counts[part], candidates[part], signal[part], leverages
         _judge_bricks(new_solver(scheme, most), tests, fits, results)
         signal[part] *= np.where(missing, np.nan, leverage_factors(leverages, correction))
 
     in_chunks(judge, len(voxels), _BRICKS_AT_ONCE)
     counts[voxels < 0] = candidates[voxels < 0] = 0
-    keys = sign_keys(np.maximum(voxels, 0), brain, bootstrap)
+    keys = sign_keys(np.maximum(voxels, 0), brain, bootstrap, rules)
     return StickFit(
         scheme,
         voxels,
@@ -144,9 +154,32 @@ def fit_sticks(
         candidates,
         signal,
         penalties,
+        tissue,
         tests[0],
         bootstrap.seed,
     )
+
+
+def stick_fraction(anisotropy: ArrayLike, b: float, diffusivity: ArrayLike = 0.8) -> FloatArray:
+    """The fraction of one stick with which a voxel shows this FA.
+
+    ``b`` is in ms/µm², and the mean ``diffusivity`` in µm²/ms. The default is typical tissue's.
+    """
+    anisotropy, exponent = np.asarray(anisotropy), b * np.asarray(diffusivity)
+    flattening = 3 * anisotropy / (2 * anisotropy + np.sqrt(3 - 2 * anisotropy**2))
+    return np.expm1(exponent * flattening) / np.expm1(exponent)
+
+
+def _tissue_shares(
+    rules: VoxelRules | None, least_fa: float, b: float, voxels: IntArray
+) -> FloatArray:
+    """The shares that turn each voxel's own stopping level into the usual least fraction."""
+    if rules is None or least_fa == 0:
+        return np.ones(voxels.shape, np.float32)
+    shares = np.ones(rules.altered.shape, np.float32)
+    levels, diffusivity = np.minimum(rules.least_anisotropy, 1), np.maximum(rules.diffusivity, 0.05)
+    shares[rules.altered] = stick_fraction(levels, b, diffusivity) / stick_fraction(least_fa, b)
+    return shares.ravel()[voxels]
 
 
 def _bricks(brain: Volume) -> IntArray:
@@ -200,15 +233,19 @@ def _fit_bricks(
 def _judge_bricks(
     solver: Solver,
     tests: tuple[StickTest, StickTest],
-    fits: tuple[FloatArray, FloatArray, FloatArray],
+    fits: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
     results: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
 ) -> None:
     """Count the sticks, and turn ``signal`` into the residuals of the candidates' model."""
-    (models, misfits, penalties), (counts, candidates, signal, leverages) = fits, results
+    (models, misfits, penalties, tissue), (counts, candidates, signal, leverages) = fits, results
     most, volumes = models.shape[1], signal.shape[1]
     for brick in range(len(signal)):
-        sure = count_sticks(tests[0], models[brick], misfits[brick], penalties[brick])
-        likely = count_sticks(tests[1], models[brick], misfits[brick], penalties[brick])
+        sure = count_sticks(
+            tests[0], models[brick], misfits[brick], penalties[brick], get(tissue, brick)
+        )
+        likely = count_sticks(
+            tests[1], models[brick], misfits[brick], penalties[brick], get(tissue, brick)
+        )
         put(counts, brick, sure)
         put(candidates, brick, where(likely > sure, likely, sure))
         _load(solver, signal[brick])

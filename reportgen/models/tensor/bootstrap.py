@@ -68,7 +68,7 @@ def tensor_bootstrap(fit: TensorFit, settings: BootstrapSettings) -> TensorBoots
     residuals *= fit.residuals
     residuals *= fit.weights
     voxels = np.flatnonzero(fit.brain.data)
-    keys = sign_keys(voxels, fit.brain, settings)
+    keys = sign_keys(voxels, fit.brain, settings, fit.rules)
     return TensorBootstrap(design, residuals, fit.inverse_normals, voxels, keys, settings.seed)
 
 

@@ -14,6 +14,7 @@ from reportgen.core.volume import Volume
 from reportgen.kernels.jit import inline, kernel
 from reportgen.kernels.simd import ROW
 from reportgen.kernels.threads import in_chunks
+from reportgen.models.voxel_rules import VoxelRules
 
 UNKNOWNS = 7
 """The six components and the logarithm of the unweighted signal."""
@@ -47,6 +48,8 @@ class TensorFit:
     leverages: FloatArray
     inverse_normals: FloatArray
     """(voxels, 7, 8): the tensor's change for a unit change in each entry of XᵀW ln S."""
+    rules: VoxelRules | None = None
+    """Set if the fit was made ready for tracking through altered tissue."""
 
     def anisotropy(self) -> Volume:
         data = np.zeros(self.tensors.shape, np.float32)

@@ -25,8 +25,9 @@ from reportgen.margins.other_margins import (
     other_margins,
 )
 from reportgen.margins.results.findings import Findings
+from reportgen.models.tensor.fit import fit_tensors
 from reportgen.preprocess.reading import with_role
-from reportgen.sections.differences.added_noise import with_added_noise
+from reportgen.sections.differences.added_noise import noisier
 from reportgen.sections.differences.difference import (
     Difference,
     LocalValues,
@@ -37,11 +38,13 @@ from reportgen.sections.differences.difference import (
 from reportgen.sections.differences.numbers import alignment_numbers, difference_numbers
 from reportgen.sections.differences.result import INTEGRATORS, Variation, Variations, VariedTract
 from reportgen.sections.differences.settings import DifferenceSettings
-from reportgen.sections.differences.tensor_images import Alignment, TensorImage, aligned
+from reportgen.sections.differences.tensor_images import Alignment, TensorImage, aligned, resampled
 from reportgen.sections.differences.whole_brain.tubes import TENSOR_FOLLOWERS, tracker_in
 from reportgen.sections.section import Part, Section, has_near_tracts
 from reportgen.tracking.algorithms.registry import make_tracker
 from reportgen.tracking.ensemble import Ensemble, Tracker
+from reportgen.tracking.oedema import readable_scan
+from reportgen.tracking.settings import TrackingSettings
 
 if TYPE_CHECKING:
     from reportgen.drawing.context import FigureContext
@@ -54,7 +57,7 @@ _SURROUNDINGS_MM = 10.0
 
 @dataclass(frozen=True, eq=False)
 class _Variant:
-    """A tracker, and the tensors that it follows."""
+    """A tracker, and the tensors that shape its tubes."""
 
     tracker: Tracker
     tensors: Volume
@@ -80,12 +83,15 @@ def compute(analysis: PatientAnalysis) -> tuple[Variations, list[Check]]:
     unchanged = _Variant(make_tracker(analysis.replicates, tracking), preprocessed.fit.tensors)
     stepped = make_tracker(analysis.replicates, tracking.model_copy(update={"integrator": other}))
     seed, reachable = analysis.options.bootstrap.seed, _surroundings(ensembles, analysis)
-    noisy = with_added_noise(preprocessed.scan, preprocessed.fit, snr, seed, reachable)
-    repeat, alignment, checks = _second_scan(analysis)
+    brain, altered = preprocessed.brain, analysis.tissue.altered
+    noisy = noisier(preprocessed.scan, preprocessed.fit, snr, seed, reachable & brain.data)
+    noisy_fit = fit_tensors(noisy, brain)
+    followed = TensorImage.of(readable_scan(noisy, noisy_fit, altered, tracking).fit)
+    repeat, alignment, checks = _second_scan(analysis, tracking)
     variants = {"integrator": _Variant(stepped, preprocessed.fit.tensors)}
-    variants["noise"] = _Variant(tracker_in(noisy, tracking), noisy.tensors)
-    if repeat and alignment:
-        variants["repeat"] = _Variant(tracker_in(repeat, tracking), repeat.tensors, alignment.fits)
+    variants["noise"] = _Variant(tracker_in(followed, tracking), noisy_fit.tensors)
+    if repeat:
+        variants["repeat"] = repeat
 
     varied = ordered_map(
         lambda n: _varied(n, ensembles[n], unchanged, variants, analysis), ensembles
@@ -108,9 +114,9 @@ def _surroundings(names: Iterable[str], analysis: PatientAnalysis) -> BoolArray:
 
 
 def _second_scan(
-    analysis: PatientAnalysis,
-) -> tuple[TensorImage | None, Alignment | None, list[Check]]:
-    """Its tensors on the first's grid. One that fails a check is left out, with a warning."""
+    analysis: PatientAnalysis, tracking: TrackingSettings
+) -> tuple[_Variant | None, Alignment | None, list[Check]]:
+    """Its tracker on the first's grid. One that fails a check is left out, with a warning."""
     if analysis.repeat is None:
         return None, None, []
     first, second = analysis.preprocessed, analysis.repeat()
@@ -118,11 +124,21 @@ def _second_scan(
         message = f"The second scan was not compared. {second.message}"
         return None, None, [Check("repeat_scan", "warning", message)]
     image, alignment = aligned((first.scan, first.fit), (second.scan, second.fit), first.fit.brain)
+    followed, move = image, alignment.fit.moving_to_fixed
+    if tracking.through_oedema and analysis.tissue.altered.whole.data.any():
+        altered = analysis.tissue.altered.resampled(second.brain, move)
+        readable = readable_scan(second.scan, second.fit, altered, tracking)
+        followed = resampled(TensorImage.of(readable.fit), first.brain, move)
+    variant = _Variant(tracker_in(followed, tracking), image.tensors, alignment.fits)
     # Its faults change how to read the comparison, but not the margins on page one.
     notes = [
         replace(c, id="repeat_scan", severity="note") for c in second.checks if c.severity != "ok"
     ]
-    return image, alignment, [alignment.check("The second scan"), *with_role(notes, "Second scan")]
+    return (
+        variant,
+        alignment,
+        [alignment.check("The second scan"), *with_role(notes, "Second scan")],
+    )
 
 
 def _varied(

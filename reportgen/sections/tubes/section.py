@@ -34,8 +34,9 @@ from reportgen.sections.tubes.result import (
 from reportgen.sections.tubes.seeding import seeded_tubes
 from reportgen.sections.tubes.settings import TubeSettings
 from reportgen.tracking.model_registry import usable_models
+from reportgen.tracking.settings import least_fractional_anisotropy
 from reportgen.tracking.sticks.model import MULTIFIBRE
-from reportgen.tracking.sticks.tracker import MultifibreTracker, least_fractional_anisotropy
+from reportgen.tracking.sticks.tracker import MultifibreTracker
 from reportgen.tracking.tensor.model import TENSOR
 
 if TYPE_CHECKING:
@@ -60,7 +61,7 @@ def compute(analysis: PatientAnalysis) -> tuple[TubeFindings, list[Check]]:
         field = stick_descriptors(sticks, wanted, *limits, settings.reassign)
     else:
         field = tensor_descriptors(
-            analysis.preprocessed.fit, analysis.replicates.bootstrap, wanted, *limits
+            analysis.replicates.fit, analysis.replicates.bootstrap, wanted, *limits
         )
     rules = ModeRules(
         settings.step_mm,
@@ -86,13 +87,20 @@ def _reach(probability: Volume) -> BoolArray:
 
 def _sticks(analysis: PatientAnalysis) -> StickFit | None:
     """None if the multi-fibre model is not wanted, or the scan cannot support it."""
-    options, scan = analysis.options, analysis.preprocessed.scan
+    options, scan, fit = analysis.options, analysis.tissue.readable.scan, analysis.replicates.fit
     if isinstance(tracker := analysis.trackers.get(MULTIFIBRE.name), MultifibreTracker):
         return tracker.sticks
     if MULTIFIBRE not in usable_models(scan.gradients, options.tracking):
         return None
     settings = options.table(MultifibreSettings)
-    return fit_sticks(scan, analysis.preprocessed.brain, options.bootstrap, settings)
+    return fit_sticks(
+        scan,
+        fit.brain,
+        options.bootstrap,
+        settings,
+        fit.rules,
+        least_fractional_anisotropy(options.tracking),
+    )
 
 
 def numbers(result: TubeFindings, findings: Findings) -> dict[str, Any]:

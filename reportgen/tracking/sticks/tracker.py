@@ -14,7 +14,7 @@ from reportgen.kernels.jit import inline, kernel
 from reportgen.kernels.lanes3 import Lanes3, dot, either, moved, normalised
 from reportgen.kernels.simd import Lanes, absolute, lanes_of, least, where
 from reportgen.models.bootstrap import BootstrapSettings
-from reportgen.models.sticks.fit import StickFit, fit_sticks
+from reportgen.models.sticks.fit import StickFit, fit_sticks, stick_fraction
 from reportgen.models.sticks.settings import MultifibreSettings
 from reportgen.models.tensor.fit import TensorFit
 from reportgen.tracking.engine.grid import boundary_stop
@@ -22,7 +22,7 @@ from reportgen.tracking.engine.loop import StepRules, StreamlineBuffers, steppin
 from reportgen.tracking.engine.stepper import Stepper
 from reportgen.tracking.outcomes import Stop, Tracked
 from reportgen.tracking.region_lookup import RegionLookup
-from reportgen.tracking.settings import TrackingSettings
+from reportgen.tracking.settings import TrackingSettings, least_fractional_anisotropy
 from reportgen.tracking.sticks.field import (
     OUTSIDE_BRAIN,
     OUTSIDE_VIEW,
@@ -35,7 +35,6 @@ from reportgen.tracking.sticks.field import (
 )
 
 _LOW_ANISOTROPY, _SHARP_TURN = Stop.LOW_ANISOTROPY.value, Stop.SHARP_TURN.value
-_TISSUE_DIFFUSIVITY = 0.8
 
 Stick = tuple[Lanes, Lanes3]
 """A fraction and a direction."""
@@ -48,17 +47,9 @@ class _Field(NamedTuple):
     least_cosine: np.float32
 
 
-def least_fractional_anisotropy(tracking: TrackingSettings) -> float:
-    """``min_anisotropy`` as an FA. A linear anisotropy is taken as that of one round fibre."""
-    least = tracking.min_anisotropy
-    return least if tracking.anisotropy == "fa" else float(3 * least / np.sqrt(3 + 6 * least**2))
-
-
 def fraction_with_anisotropy(anisotropy: float, fit: StickFit) -> float:
     """The fraction of one stick with which typical tissue would show this FA in this scan."""
-    flattening = 3 * anisotropy / (2 * anisotropy + np.sqrt(3 - 2 * anisotropy**2))
-    exponent = float(fit.scheme[:, 3].max()) * _TISSUE_DIFFUSIVITY
-    return float(np.expm1(exponent * flattening) / np.expm1(exponent))
+    return float(stick_fraction(anisotropy, float(fit.scheme[:, 3].max())))
 
 
 class MultifibreTracker:
@@ -72,9 +63,9 @@ class MultifibreTracker:
         bootstrap: BootstrapSettings,
         settings: MultifibreSettings,
     ) -> None:
-        self.sticks = fit_sticks(scan, fit.brain, bootstrap, settings)
-        self._replicates = StickReplicates(self.sticks, fit.brain)
         least_fa = least_fractional_anisotropy(tracking)
+        self.sticks = fit_sticks(scan, fit.brain, bootstrap, settings, fit.rules, least_fa)
+        self._replicates = StickReplicates(self.sticks, fit.brain)
         self._limits = (
             np.float32(fraction_with_anisotropy(least_fa, self.sticks)),
             np.float32(settings.min_support),

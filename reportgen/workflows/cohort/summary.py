@@ -19,6 +19,7 @@ _KEPT = (
     "p_contact",
     "p_within_mm",
     "model",
+    "unseen_mm",
 )
 
 
@@ -56,7 +57,13 @@ def write_cohort_csv(cases: Sequence[Numbers], path: Path) -> None:
     within = dict.fromkeys(
         d for case in cases for m in case["margins"] for d in m["p_within_mm"] or ()
     )
-    columns = [*_COLUMNS, *(f"p_within_{distance}_mm" for distance in within), "warnings", "error"]
+    columns = [
+        *_COLUMNS,
+        *(f"p_within_{distance}_mm" for distance in within),
+        "warnings",
+        "error",
+        "unseen_mm",
+    ]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, columns, extrasaction="ignore")
         writer.writeheader()

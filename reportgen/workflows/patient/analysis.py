@@ -8,12 +8,16 @@ from reportgen.anatomy.registration import Registration, register_to_template
 from reportgen.core.bundle import Bundle
 from reportgen.core.checks import Check, about
 from reportgen.core.progress import Progress
+from reportgen.core.region import Mask, Region
 from reportgen.core.tract import NamedRegion, TractDefinition
 from reportgen.core.volume import Volume
 from reportgen.margins.analysis import PatientAnalysis
 from reportgen.margins.approach import central_course, find_approach
 from reportgen.margins.distances.surface import surface_of
 from reportgen.margins.ensemble import MarginTargets, measure_ensemble, measure_given
+from reportgen.margins.oedema_warnings import (
+    check_altered_tissue,
+)
 from reportgen.margins.options import Options
 from reportgen.margins.tract import TractFindings, TractLesionPair
 from reportgen.margins.warnings import check_tracts
@@ -25,6 +29,7 @@ from reportgen.tracking.tensor.field import TensorReplicates
 from reportgen.tracking.thin_regions import thick_enough
 from reportgen.workflows.patient.inputs.preparation import PreparedCase
 from reportgen.workflows.patient.inputs.reading import Inputs, TractInput
+from reportgen.workflows.patient.oedema import allow_for_oedema, read_tissue
 
 
 def analyse_tracts(prepared: PreparedCase, options: Options, progress: Progress) -> PatientAnalysis:
@@ -33,12 +38,19 @@ def analyse_tracts(prepared: PreparedCase, options: Options, progress: Progress)
     options = options.model_copy(
         update={"bootstrap": options.bootstrap.for_noise(preprocessed.structure)}
     )
-    registration, definitions, checks = _define_tracts(inputs, preprocessed, progress)
+    with progress.stage("oedema", "Looking for altered tissue"):
+        tissue = read_tissue(preprocessed, inputs, options.tracking)
+    altered, readable = tissue.altered, tissue.readable
+    # Oedema looks like fluid, and would pull the template's ventricles towards it.
+    ignored = [*inputs.lesions.values()]
+    if options.tracking.through_oedema and altered.around.data.any():
+        ignored.append(Mask(altered.around))
+    registration, definitions, checks = _define_tracts(inputs, preprocessed, ignored, progress)
     surfaces = {name: surface_of(region) for name, region in inputs.lesions.items()}
     targets = MarginTargets(preprocessed.brain, surfaces, options.margins.percentile)
     with progress.stage("models", "Preparing the replicates"):
-        replicates = TensorReplicates(preprocessed.fit, options.bootstrap)
-        trackers = options.trackers(preprocessed.scan, replicates) if definitions else {}
+        replicates = TensorReplicates(readable.fit, options.bootstrap)
+        trackers = options.trackers(readable.scan, replicates) if definitions else {}
     tracts, ensembles = {}, {name: dict[str, Ensemble]() for name in definitions}
     count, seed = options.bootstrap.replicates, options.bootstrap.seed
     steps = count * len(definitions) * len(trackers)
@@ -56,13 +68,18 @@ def analyse_tracts(prepared: PreparedCase, options: Options, progress: Progress)
             cut = name in definitions and definitions[name].cut
             tracts[name] = TractFindings(tract.title, results, cut)
     with progress.stage("approach", "Finding the closest approaches"):
+        tracts, warnings = allow_for_oedema(tracts, ensembles, tissue, targets, options.tracking)
         pairs = _near_pairs(tracts, targets, options.margins.near_mm)
-    checks += check_tracts(tracts, options.margins.near_mm)
+    if inputs.lesions or inputs.oedema:
+        through = options.tracking.through_oedema
+        checks.append(check_altered_tissue(altered, tissue.blind, bool(inputs.oedema), through))
+    checks += warnings + check_tracts(tracts, options.margins.near_mm)
     return PatientAnalysis(
         options,
         preprocessed,
         prepared.repeat,
         inputs.lesions,
+        tissue,
         replicates,
         trackers,
         registration,
@@ -75,7 +92,7 @@ def analyse_tracts(prepared: PreparedCase, options: Options, progress: Progress)
 
 
 def _define_tracts(
-    inputs: Inputs, preprocessed: PreprocessedScan, progress: Progress
+    inputs: Inputs, preprocessed: PreprocessedScan, ignored: list[Region], progress: Progress
 ) -> tuple[Registration | None, dict[str, TractDefinition], list[Check]]:
     """Regions for each tract that can be tracked. Only protocols need the template."""
     definitions = {
@@ -86,10 +103,9 @@ def _define_tracts(
     if not any(isinstance(tract.source, Protocol) for tract in inputs.tracts.values()):
         return None, definitions, []
     with progress.stage("registration", "Matching the scan to the template"):
-        lesions = list(inputs.lesions.values())
         anisotropy = preprocessed.fit.anisotropy()
         registration = register_to_template(
-            preprocessed.scan, anisotropy, preprocessed.brain, lesions
+            preprocessed.scan, anisotropy, preprocessed.brain, ignored
         )
         checks = [registration.check]
         for name, tract in inputs.tracts.items():

@@ -66,6 +66,9 @@ class ScanTable(PreprocessSettings):
     grad: FilePath | None = Field(None, description="An MRtrix table, in place of those two.")
     mask: FilePath | None = Field(None, description="A brain mask. The default is computed.")
     t1: FilePath | None = Field(None, description="The anatomy behind every figure.")
+    oedema: RegionTable | None = Field(
+        None, description="The altered tissue round the lesions. The default is found in the scan."
+    )
     repeat: FilePath | None = Field(
         None,
         description="A second scan of the same head, with its gradients beside or in it. "

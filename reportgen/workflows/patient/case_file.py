@@ -15,8 +15,8 @@ Tables = dict[str, Any]
 
 _REGION_KEYS = {"file", "sphere", "box"}
 _PATH_KEYS = {
-    "dwi", "bval", "bvec", "grad", "mask", "t1", "repeat", "file", "seed", "include", "exclude",
-    "stop", "protocol", "streamlines", "guide",
+    "dwi", "bval", "bvec", "grad", "mask", "t1", "repeat", "oedema", "file", "seed", "include",
+    "exclude", "stop", "protocol", "streamlines", "guide",
 }  # fmt: skip
 
 

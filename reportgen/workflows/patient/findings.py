@@ -1,5 +1,6 @@
 """Gathers an analysis into the ``Findings`` that the report is made from."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,7 @@ def _images(analysis: PatientAnalysis, t1: Volume | None) -> Images:
     diffusivity = fit.tensors.data[..., :3].mean(axis=-1)
     relative = diffusivity / max(float(np.median(diffusivity[brain.data])), 1e-6)
     tissue = (brain.data * expit(4 * (_FLUID_OVER_TISSUE - relative))).astype(np.float32)
+    tissue[analysis.tissue.altered.whole.data] = 1  # however watery, it is not drawn as a hole
     if t1:
         anatomy = _windowed(t1, brain)
     else:
@@ -83,7 +85,16 @@ def _images(analysis: PatientAnalysis, t1: Volume | None) -> Images:
         anatomy = brain.with_data(tissue * (0.33 + 0.67 * np.minimum(anisotropy.data / white, 1)))
     anatomy = anatomy.with_data(np.rint(255 * anatomy.data).astype(np.uint8))
     template = analysis.registration.white_matter if analysis.registration else None
-    return Images(anatomy, bool(t1), brain, brain.with_data(tissue), anisotropy, template)
+    images = Images(anatomy, bool(t1), brain, brain.with_data(tissue), anisotropy, template)
+    reading = analysis.tissue
+    if not reading.altered.whole.data.any():
+        return images
+    return replace(
+        images,
+        altered=reading.altered.around,
+        blind=reading.blind,
+        free_water=reading.readable.free_water,
+    )
 
 
 def _windowed(t1: Volume, brain: Volume) -> Volume:

@@ -12,7 +12,7 @@ from reportgen.margins.metrics.summary import metrics_of
 from reportgen.models.tensor.fit import eigensystem, fit_tensors
 from reportgen.phantom.signal import with_rician_noise
 from reportgen.phantom.simple import straight_tube
-from reportgen.sections.differences.added_noise import with_added_noise
+from reportgen.sections.differences.added_noise import noisier, with_added_noise
 from reportgen.sections.differences.difference import difference_of, saturation
 from reportgen.sections.differences.tensor_images import TensorImage, isotropic_grid, resampled
 from reportgen.sections.differences.whole_brain.culling import (
@@ -161,5 +161,7 @@ def test_added_noise_scatters_tensors_as_a_scan_of_that_snr_does(clean):
 def test_noise_is_added_only_where_it_is_asked_for(clean):
     scan, fit = clean
     left = fit.brain.centres()[..., 0] < 0
-    changed = with_added_noise(scan, fit, 25, 0, left).tensors.data != fit.tensors.data
+    changed = (
+        fit_tensors(noisier(scan, fit, 25, 0, left), fit.brain).tensors.data != fit.tensors.data
+    )
     assert np.array_equal(changed.any(axis=-1), left)

@@ -32,7 +32,7 @@ def margin_charts(
 
 def _histogram(axes: Axes, margin: Margin, colour: str) -> list[Artist]:
     values = margin.margins_mm
-    start = max(0.0, float(margin.nearest_fibres_mm.min()) - 0.5)
+    start = max(0.0, min(float(margin.nearest_fibres_mm.min()), margin.interval_mm[0]) - 0.5)
     bins = MaxNLocator(45, steps=[1, 2, 2.5, 5, 10])
     edges = np.array(bins.tick_values(start, max(values.max() + 0.5, start + 2)))
     edges = edges[edges >= 0]

@@ -46,7 +46,11 @@ def _through(lesion: str, context: FigureContext) -> dict[str, Any]:
     tracts, places = [_sliced(pair, context) for pair in pairs], [pair.centre for pair in pairs]
     stacks = slice_stacks(context.scene, lesion, tracts, places)
     series = {
-        plane: context.keep(slice_series(f"{file_stem(lesion)}_{plane}_series", stack, tracts))
+        plane: context.keep(
+            slice_series(
+                f"{file_stem(lesion)}_{plane}_series", stack, tracts, context.scene.altered
+            )
+        )
         for plane, stack in stacks.items()
     }
     return {"series": series, "stacks": stacks if context.interactive else None}

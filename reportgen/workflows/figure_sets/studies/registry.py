@@ -12,6 +12,7 @@ from reportgen.sections.trackers.noise_study import NOISE_STUDY
 from reportgen.sections.tubes.study import STREAMTUBES
 from reportgen.workflows.figure_sets.studies.calibration import CALIBRATION
 from reportgen.workflows.figure_sets.studies.interval_styles import INTERVAL_STYLES
+from reportgen.workflows.figure_sets.studies.oedema.study import OEDEMA
 
 _STUDIES: tuple[BuiltInStudy[Any, Any], ...] = (
     INTERVAL_STYLES,
@@ -21,6 +22,7 @@ _STUDIES: tuple[BuiltInStudy[Any, Any], ...] = (
     NOISE_STUDY,
     DIFFERENCE_CASES,
     CALIBRATION,
+    OEDEMA,
 )
 STUDIES = {study.name: study for study in _STUDIES}
 

@@ -55,6 +55,7 @@ class Inputs:
     """How ``t1`` was moved. ``t1_grid`` is where it was."""
     t1_mask: Region | None
     lesions: dict[str, Region]
+    oedema: Region | None
     surfaces: dict[str, Region]
     tracts: dict[str, TractInput]
     checks: list[Check]
@@ -84,6 +85,7 @@ def read_inputs(case: Case) -> tuple[RawScans, Inputs]:
     reader = InputReader()
     lesions = {name: reader.lesion(name, table) for name, table in case.lesions.items()}
     surfaces = {name: reader.region(t, f"surfaces.{name}") for name, t in case.surfaces.items()}
+    oedema = reader.region(case.scan.oedema, "oedema") if case.scan.oedema else None
     tables = case.tracts or dict.fromkeys(DEFAULT_TRACTS, TractTable())
     tracts = {name: reader.tract(name, table) for name, table in tables.items()}
     mask = reader.region(RegionTable(file=case.scan.mask), "mask") if case.scan.mask else None
@@ -100,7 +102,7 @@ def read_inputs(case: Case) -> tuple[RawScans, Inputs]:
     repeat = reader.second_scan(case.scan.repeat, case.scan) if case.scan.repeat else None
     checks = without_repeats(checks + reader.checks)
     inputs = Inputs(
-        t1, t1_grid, np.eye(4), t1_mask, lesions, surfaces, tracts, checks, reader.sources
+        t1, t1_grid, np.eye(4), t1_mask, lesions, oedema, surfaces, tracts, checks, reader.sources
     )
     return RawScans(scan, brain, repeat), inputs
 

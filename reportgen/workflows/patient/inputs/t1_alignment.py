@@ -75,6 +75,7 @@ def with_t1_aligned(inputs: Inputs, t1: Volume, scan: PreprocessedScan) -> Input
         t1_mask=moved(inputs.t1_mask) if inputs.t1_mask else None,
         t1_to_scan=fit.moving_to_fixed,
         lesions={name: moved(region) for name, region in inputs.lesions.items()},
+        oedema=moved(inputs.oedema) if inputs.oedema else None,
         surfaces={name: moved(region) for name, region in inputs.surfaces.items()},
         tracts=tracts,
         checks=checks,

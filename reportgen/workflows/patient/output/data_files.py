@@ -38,6 +38,13 @@ def write_data_files(findings: Findings, folder: Path) -> None:
     tracts.mkdir()
     write_nifti(images.anisotropy, maps / "fa.nii.gz")
     write_nifti(images.brain, maps / "brain_mask.nii.gz")
+    for name, image in (
+        ("altered_tissue", images.altered),
+        ("blind_zone", images.blind),
+        ("free_water", images.free_water),
+    ):
+        if image:
+            write_nifti(image, maps / f"{name}.nii.gz")
     for name, region in findings.lesions.items():
         drawn = isinstance(region, Mask) and region.volume
         mask = drawn or images.brain.with_data(rasterise(region, images.brain))

@@ -52,7 +52,10 @@ def from_format_1(tree: dict[str, Any]) -> dict[str, Any]:
     for check in findings["checks"]:
         check["tracts"] = _named(check["message"], r"(?:^|(?<=\. ))", titles, "[: ]")
         lesions = {name: name for name in findings["lesions"]}
-        check["lesions"] = _named(check["message"], _BEFORE_LESION, lesions, '[ ".,]')
+        rest = check["message"]
+        for name in check["tracts"]:  # a tract's title may hold a lesion's name
+            rest = rest.replace(titles[name], "", 1)
+        check["lesions"] = _named(rest, _BEFORE_LESION, lesions, '[ ".,]')
     return {"format_version": 2, "findings": findings, "samples": tree["samples"]}
 
 

@@ -81,14 +81,6 @@ def write_documents(
         "figures": figures,
         "options": findings.options,
         "warned": {name: warnings_about(name, findings.checks) for name in findings.tracts},
-        "warned_near": {
-            lesion: {
-                name: warnings_about(name, findings.checks, lesion) for name in findings.tracts
-            }
-            for lesion in findings.lesions
-        },
-        "sections": EVERY_SECTION,
-        "contents": _contents(findings, figures),
         "foci": findings.pairs,
         "nearest": [*{pair.lesion: pair for pair in reversed(findings.pairs)}.values()],
         "compared": findings.compared(),
@@ -98,7 +90,25 @@ def write_documents(
     context |= findings.options.table(ReportSettings).model_dump(
         include={"paper"}, exclude_unset=True
     )
-    write_document("report.html", context, folder, formats)
+    tables = {
+        "warned_near": {
+            lesion: {
+                name: warnings_about(name, findings.checks, lesion) for name in findings.tracts
+            }
+            for lesion in findings.lesions
+        },
+        "hidden": {
+            lesion: [
+                n
+                for n in findings.nearest_first(lesion)
+                if findings.tracts[n].may_be_hidden(lesion)
+            ]
+            for lesion in findings.lesions
+        },
+        "sections": EVERY_SECTION,
+        "contents": _contents(findings, figures),
+    }
+    write_document("report.html", context, folder, formats, tables=tables)
 
 
 def _contents(findings: Findings, figures: dict[str, Any]) -> dict[str, list[Section[Any]]]:

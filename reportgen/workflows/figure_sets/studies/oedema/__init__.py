@@ -1,0 +1,1 @@
+"""The study of margins under oedema that is put into a scan."""
