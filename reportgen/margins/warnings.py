@@ -151,7 +151,7 @@ def _check_replicates(title: str, lesion: str, margin: Margin) -> Iterator[Check
     if (count := len(margin.margins_mm)) < LEAST_REPLICATES:
         message = f"{title}: {count} replicates are too few to place a 95% interval. Use 200."
         yield Check("more_replicates", "warning", message)
-    elif error > MOST_MONTE_CARLO_MM:
+    elif error > MOST_MONTE_CARLO_MM and margin.interval_mm[0] != margin.unseen_mm:
         message = (
             f"{title}: the lower end of the interval to {lesion} is itself uncertain by "
             f"{error:.1f} mm. More replicates would settle it."

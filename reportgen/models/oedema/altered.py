@@ -117,9 +117,7 @@ def _round_lesion(
     shell = tissue & (away >= _SHELL_MM[0]) & (away <= _SHELL_MM[1])
     if not shell.any():
         return nothing, nothing
-    # Oedema that wraps round the lesion is no ventricle, however watery it is.
-    fluid_level = max(_FLUID * fluid_level, 1.15 * float(np.quantile(diffusivity[shell], 0.6)))
-    fluid = tissue & (diffusivity > fluid_level)
+    fluid = _fluid(diffusivity, tissue, away, fluid_level)
     tissue &= ~fluid & (away <= FURTHEST_MM)
     clear = tissue & ~dilated(fluid | ~brain.data, sizes.max(), sizes)
     raised = ndimage.median_filter(diffusivity, footprint=_FACES) > RAISED
@@ -130,3 +128,18 @@ def _round_lesion(
         return nothing, nothing
     edge = dilated(thick, _EDGE_MM, sizes) & tissue & (diffusivity > SLIGHTLY_RAISED)
     return joined_to(thick, thick | edge), thick & clear
+
+
+def _fluid(diffusivity: FloatArray, tissue: BoolArray, away: FloatArray, level: float) -> BoolArray:
+    """The voxels of ventricles and sulci, given the diffusivity ``level`` of pure fluid.
+
+    Oedema can be as watery as they are. But then it fills much of a shell round the lesion, which
+    they do not, so in each shell fluid must also stand out from the rest.
+    """
+    fluid = tissue & (diffusivity > _FLUID * level)
+    shells = (away + 1) // (_SHELL_MM[1] - _SHELL_MM[0])
+    for number in np.unique(shells[fluid]):
+        shell = tissue & (shells == max(number, 1))
+        usual = np.quantile(diffusivity[shell], 0.65) if shell.any() else 0
+        fluid &= (shells != number) | (diffusivity > 1.15 * usual)
+    return fluid

@@ -1,0 +1,164 @@
+"""Oedema from the case file to page one."""
+
+from dataclasses import replace
+
+import nibabel
+import numpy as np
+import pytest
+from PIL import Image
+from pytest import approx
+
+import reportgen
+from reportgen.core.number_formats import chance_within
+from reportgen.core.region import Box, Sphere
+from reportgen.io.scan import ScanFiles, read_scan
+from reportgen.margins.distances.surface import surface_of
+from reportgen.margins.options import Options
+from reportgen.models.tensor.fit import fit_tensors
+from reportgen.phantom.head import demo_head
+from reportgen.phantom.lesion import Lesion, Water, with_lesion
+from reportgen.phantom.simple import straight_tube
+from reportgen.preprocess.settings import PreprocessSettings
+from reportgen.preprocess.stage import preprocess
+from reportgen.workflows.figure_sets.studies.oedema.placement import place_core
+from reportgen.workflows.figure_sets.studies.oedema.trials import analyse, reading_of
+from tests.cases import write_case
+
+BOTH = "[tracking]\nseeds = 300\n[bootstrap]\nreplicates = 40\n"
+FIXED = {"tracking": {"through_oedema": False}}
+
+
+@pytest.fixture(scope="module")
+def head():
+    return demo_head(2.5, diseased=False)
+
+
+def case_with(head, folder, **lesion):
+    scan = with_lesion(
+        head.scan, fit_tensors(head.scan, head.brain), Lesion(head.lesion, **lesion)
+    )[0]
+    return write_case(folder, replace(head, scan=scan), BOTH, "cst_left")
+
+
+def run(case, settings=None, formats=("json",), sections=()):
+    out = case.with_name("out")
+    return reportgen.run(case, out, settings=settings, sections=sections, formats=formats)
+
+
+def margin_of(results, model=None):
+    tract = results["tracts"]["tube"]
+    return (tract["by_model"][model] if model else tract)["margins"]["tumour"]
+
+
+def warned(results):
+    return [c for c in results["checks"] if c["id"] == "low_anisotropy_near_lesion"]
+
+
+@pytest.fixture(scope="module")
+def without(head, tmp_path_factory):
+    return run(case_with(head, tmp_path_factory.mktemp("core")))
+
+
+def test_with_no_oedema_nothing_is_blind_or_warned_of(without):
+    assert without["altered_tissue"]["volume_ml"] == without["altered_tissue"]["blind_ml"] == 0
+    assert margin_of(without)["unseen_mm"] is None
+    assert not warned(without)
+
+
+def test_both_models_see_through_oedema_that_stops_the_fixed_level(head, without, tmp_path):
+    case = case_with(head, tmp_path, oedema=Water(0.8, 1.4e-3), reach_mm=12)
+    through = run(case, sections=["differences"])
+    fixed = run(case, FIXED)
+    for model in ("tensor", "multifibre"):
+        truth = margin_of(without, model)["median_mm"]
+        assert margin_of(through, model)["median_mm"] == approx(truth, abs=1)
+        assert margin_of(through, model)["lower_bound_mm"] < truth
+        assert margin_of(fixed, model)["lower_bound_mm"] > truth + 2
+    noisier = through["tracts"]["tube"]["differences"]["changes"]["noise"]["margins"]["tumour"]
+    assert noisier["margin_mm"] == approx(truth, abs=1.5)
+    assert margin_of(fixed)["unseen_mm"] is None
+    assert "through_oedema = true" in warned(fixed)[0]["message"]
+
+
+def test_dense_oedema_is_a_blind_zone_and_page_one_gives_no_small_chance(head, tmp_path):
+    case = case_with(head, tmp_path, oedema=Water(0.99, 2e-3), reach_mm=14)
+    results = run(case, formats=["html"], sections=["margins"])
+    margin = margin_of(results)
+    assert margin["median_mm"] > 8
+    assert margin["unseen_mm"] == margin["lower_bound_mm"] == margin["interval_mm"][0] < 1
+    assert [(c["tracts"], c["lesions"]) for c in warned(results)] == [(["tube"], ["tumour"])]
+    page = (tmp_path / "out/report.html").read_text()
+    page_one = page[page.index('class="summary"') : page.index('id="summary-end"')]
+    assert "a nearer course cannot be excluded" in page_one
+    assert ">possible<" in page_one
+    assert "&lt;" not in page_one
+    blind = nibabel.load(tmp_path / "out/maps/blind_zone.nii.gz")
+    places = nibabel.affines.apply_affine(blind.affine, np.argwhere(blind.get_fdata()))
+    assert np.mean(surface_of(head.lesion).to_points(places) < 14 + 3) > 0.97
+    again = reportgen.rerender(tmp_path / "out", formats=["json"])
+    assert margin_of(again) == margin
+
+    # The dashed edge and the hatching are the only pale yellow on the slices.
+    picture = np.asarray(
+        Image.open(tmp_path / "out/figures/tumour_axial_series.png").convert("RGB"), int
+    )
+    assert np.sum(np.abs(picture - [255, 240, 179]).max(axis=-1) < 25) > 500
+
+
+def test_streamlines_do_not_cross_oedema_that_holds_no_fibres(tmp_path):
+    tube = straight_tube(snr=20)
+    gap = Lesion(Box((-30, -30, -5), (30, 30, 5)), Water(1, 2e-3))
+    scan = with_lesion(tube.scan, fit_tensors(tube.scan, tube.brain), gap)[0]
+    tracts = {"tube": tube.tubes["tube"].definition(0.2, 0.1, 0.9)}
+    case = write_case(tmp_path, replace(tube, scan=scan, tracts=tracts), BOTH)
+    results = run(case, {"scan": {"oedema": {"box": [-30, 30, -30, 30, -12, 12]}}}, ["html"])
+    assert {own["status"] for own in results["tracts"]["tube"]["by_model"].values()} == {
+        "not_found"
+    }
+    margin = margin_of(results)
+    assert margin["median_mm"] is None
+    assert margin["lower_bound_mm"] == margin["unseen_mm"] < 1
+    assert "Not found. It may run in the blind zone" in (tmp_path / "out/report.html").read_text()
+
+
+def test_fibres_are_followed_inside_an_infiltrating_lesion(tmp_path):
+    tube, core = straight_tube(snr=40), Sphere((0, 0, 0), 9)
+    scan = with_lesion(
+        tube.scan, fit_tensors(tube.scan, tube.brain), Lesion(core, Water(0.85, 1.3e-3))
+    )[0]
+    tracts = {"tube": tube.tubes["tube"].definition(0.2, 0.1, 0.9)}
+    case = write_case(tmp_path, replace(tube, scan=scan, tracts=tracts), BOTH)
+    outline = {"lesions": {"tumour": {"sphere": [0, 0, 0, 9]}}}
+    through, fixed = (run(case, outline | more)["tracts"]["tube"] for more in ({}, FIXED))
+    for model in ("tensor", "multifibre"):
+        assert through["by_model"][model]["median_streamlines"] > 200
+        assert fixed["by_model"][model]["median_streamlines"] < 30
+    assert through["margins"]["tumour"]["p_contact"] == 1
+
+
+def test_the_demos_interval_holds_its_true_gap(tmp_path):
+    settings = {"demo": {}, "tracts": {"cst_left": {}}}
+    results = reportgen.run(None, tmp_path, settings=settings, sections=[], formats=["json"])
+    low, high = results["tracts"]["cst_left"]["margins"]["tumour"]["interval_mm"]
+    assert 0 < low <= demo_head().gap_mm("cst_left") <= high < 7
+
+
+def test_a_chance_within_reach_of_unseen_fibres_is_never_small():
+    shares = (2, 0), (5, 0), (8, 0.6), (10, 1)
+    assert [chance_within(*pair, 200, 3) for pair in shares] == ["<1%", "possible", "60%+", ">99%"]
+    assert chance_within(5, 0, 200, None) == "<1%"
+
+
+def test_real_margins_survive_oedema(real_data):
+    scan = read_scan(ScanFiles(real_data / "siemens-repeat/scan-a.nii.gz"))[0]
+    head = preprocess(scan, scan.frame, PreprocessSettings())
+    options = Options(bootstrap={"replicates": 24})
+    bundle = analyse(head, None, ["cst_left"], options).tracts["cst_left"].leading().sample
+    core = place_core("near", bundle, head.fit, None, np.random.default_rng(3))
+    truth, swollen, dense = (
+        reading_of(analyse(head, Lesion(core, oedema=water, reach_mm=14), ["cst_left"], options))
+        for water in (None, Water(0.6, 2e-3), Water(0.95, 2e-3))
+    )
+    assert not truth.warned
+    assert swollen.median_mm == approx(truth.median_mm, abs=1.5)
+    assert max(swollen.lower_bound_mm, dense.lower_bound_mm) < truth.median_mm
