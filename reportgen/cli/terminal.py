@@ -13,7 +13,7 @@ from typing import Any
 import typer
 
 from reportgen.core.checks import Check
-from reportgen.core.number_formats import chance_within
+from reportgen.core.number_formats import chance, with_least_shares
 
 
 def start_logging() -> None:
@@ -142,15 +142,16 @@ def _margin_rows(results: dict[str, Any]) -> list[list[str]]:
         return [["tract", "status", "streamlines"], *rows]
     rows = []
     for lesion in results["lesions"]:
-        margins = {name: tract["margins"][lesion] for name, tract in tracts.items()}
+        margins = {
+            name: with_least_shares(tract["margins"][lesion]) for name, tract in tracts.items()
+        }
         for name, margin in sorted(margins.items(), key=lambda item: _order(item[1])):
-            chances = {"0": margin["p_contact"], **margin["p_within_mm"]}
-            evidence = margin["replicates"], margin["unseen_mm"]
+            chances = [margin["p_contact"], *margin["p_within_mm"].values()]
             interval = margin["interval_mm"]
             rows.append([
                 name, lesion, tracts[name]["status"], _shown(margin["median_mm"], ".1f"),
                 "{:.1f} to {:.1f}".format(*interval) if interval else "-",
-                *(chance_within(float(d), p, *evidence) for d, p in chances.items()),
+                *(chance(share, margin["replicates"]) for share in chances),
             ])  # fmt: skip
     within = [f"<={distance} mm" for distance in margin["p_within_mm"]]
     return [["tract", "lesion", "status", "margin mm", "95% interval", "contact", *within], *rows]

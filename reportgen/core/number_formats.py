@@ -1,6 +1,7 @@
 """How numbers are written, in documents and on the terminal."""
 
 from math import ceil
+from typing import Any
 
 
 def millimetres(value: float | None) -> str:
@@ -8,11 +9,17 @@ def millimetres(value: float | None) -> str:
     return "–" if value is None else f"{value:.1f}"
 
 
+class LeastShare(float):
+    """A share of replicates that is only the least that the chance can be, as fibres go unseen."""
+
+
 def chance(share: float | None, replicates: int = 100) -> str:
     """A share of replicates, written as a percentage.
 
     It never reads 0% or 100%, which no finite number of them can show.
     """
+    if isinstance(share, LeastShare) and share < 0.95:
+        return f"{share:.0%}+" if share >= 0.5 else "possible"
     if share is None:
         return "–"
     least = ceil(100 / max(replicates, 1))
@@ -44,14 +51,18 @@ def in_words(count: int) -> str:
     return words[count] if count < len(words) else str(count)
 
 
-def chance_within(
-    distance_mm: float, share: float | None, replicates: int, unseen_mm: float | None
-) -> str:
-    """The chance of a margin within a distance, allowing for how near the tract could run unseen.
+def with_least_shares(margin: dict[str, Any]) -> dict[str, Any]:
+    """A margin of ``results.json`` whose chances within reach of ``unseen_mm`` are marked so.
 
-    Replicates count only fibres that the scan shows. So within ``unseen_mm``'s reach their share is
-    the least that the chance can be, and a small one says nothing.
+    Replicates count only the fibres that the scan shows, so there a small share says nothing.
     """
-    if share is None or unseen_mm is None or distance_mm < unseen_mm or share >= 0.95:
-        return chance(share, replicates)
-    return f"{share:.0%}+" if share >= 0.5 else "possible"
+    if margin["unseen_mm"] is None or margin["p_contact"] is None:
+        return margin
+
+    def marked(distance: str, share: float) -> float:
+        return LeastShare(share) if float(distance) >= margin["unseen_mm"] else share
+
+    within = {
+        distance: marked(distance, share) for distance, share in margin["p_within_mm"].items()
+    }
+    return margin | {"p_contact": marked("0", margin["p_contact"]), "p_within_mm": within}

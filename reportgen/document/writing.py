@@ -18,7 +18,7 @@ from jinja2.sandbox import SandboxedEnvironment
 from markupsafe import Markup
 
 from reportgen.core.errors import InputError
-from reportgen.core.number_formats import chance, chance_within, millimetres, number, percentage
+from reportgen.core.number_formats import chance, millimetres, number, percentage
 from reportgen.document import pdf
 from reportgen.document.site import LOGOS, current_site
 from reportgen.drawing.fonts import FAMILY, font_files
@@ -119,7 +119,6 @@ def _environment(site: Path | None, shared: Mapping[str, Any]) -> SandboxedEnvir
         embedded_frame=embedded_frame,
         mm=millimetres,
         chance=chance,
-        chance_within=chance_within,
         percent=percentage,
         number=number,
     )

@@ -7,7 +7,8 @@ lower the interval's lower end, and leave the replicates as they are.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from scipy import ndimage
@@ -66,38 +67,46 @@ def blind_zones(blind: Volume, lesions: Mapping[str, Surface]) -> BlindZones | N
     return BlindZones(blind.with_data(reach), distances)
 
 
+Cause = Literal["blind", "pooled", "not_followed"]
+
+
 @dataclass(frozen=True)
 class Unseen:
-    """How near one tract could come to one lesion unseen, and whether in a blind zone."""
+    """How near one tract could come to one lesion unseen, and why."""
 
     distance_mm: float
-    blind: bool
+    cause: Cause
 
 
 def unseen_courses(
     tract: TractFindings,
     ensembles: Iterable[Ensemble],
     zones: BlindZones | None,
+    cause: Cause,
     resolution_mm: Volume,
     targets: MarginTargets,
 ) -> dict[str, Unseen]:
     """By lesion, how near a tract could run unseen. A lesion with no such course is left out.
 
-    ``ensembles`` can track it again, by each model. ``resolution_mm`` is 0 in unpooled voxels.
+    ``ensembles`` can track it again, by each model, and ``cause`` is what hides it in ``zones``.
+    ``resolution_mm`` is 0 in unpooled voxels.
     """
     samples = [own.sample for own in tract.ensembles.values() if len(own.sample)]
     in_zones, found = _through_zones(zones, samples, ensembles) if zones else {}, {}
     for lesion, surface in targets.lesions.items():
+        courses = [Unseen(in_zones[lesion], cause)] if lesion in in_zones else []
         blurred = (
             _blurred_margin(own, resolution_mm, surface, targets.percentile) for own in samples
         )
         reach, margin = min(blurred, default=np.inf), tract.margin(lesion)
-        if lesion in in_zones and in_zones[lesion] <= reach:
-            found[lesion] = Unseen(in_zones[lesion], True)
-        elif margin and reach < margin.interval_mm[0]:
-            found[lesion] = Unseen(reach, False)
-        elif lesion in in_zones:
-            found[lesion] = Unseen(in_zones[lesion], True)
+        if margin and reach < margin.interval_mm[0]:
+            courses.append(Unseen(reach, "pooled"))
+        if courses:
+            nearest = min(courses, key=lambda course: course.distance_mm)
+            # The report prints tenths, and what reads as 0.0 must count as contact.
+            found[lesion] = replace(
+                nearest, distance_mm=float(np.floor(10 * nearest.distance_mm) / 10)
+            )
     return found
 
 

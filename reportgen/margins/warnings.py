@@ -123,7 +123,11 @@ def _check_yield(tract: TractFindings, ensemble: TractEnsemble) -> Iterator[Chec
 
 def _check_margin(title: str, lesion: str, margin: Margin) -> Iterator[Check]:
     entering = float(np.mean(margin.nearest_fibres_mm == 0))
-    if margin.median_mm > 0 and entering >= margin.share_within(0) + LOWER_BOUND:
+    if (
+        margin.median_mm > 0
+        and margin.unseen_mm != 0
+        and entering >= margin.share_within(0) + LOWER_BOUND
+    ):
         contact = chance(margin.share_within(0), len(margin.margins_mm))
         message = (
             f"{title}: at least one streamline enters {lesion} in {entering:.0%} of replicates. "

@@ -1,24 +1,37 @@
-"""Finds oedema and infiltration round a lesion, from the scan's own diffusivity.
+"""Finds oedema and infiltration round a lesion, from the scan itself.
 
-Altered tissue has a diffusivity above this patient's white matter. So has any voxel that holds some
-fluid, and one shell cannot tell the two apart. Their shapes can: sulci are thin, ventricles hold
-pure fluid, and neither wraps round the lesion.
+Altered tissue has a diffusivity above this patient's white matter, or is brighter than its mirror
+image. Any voxel that holds some fluid has a raised diffusivity too, and one shell cannot tell the
+two apart. Their shapes can: sulci are thin, ventricles have a counterpart on the other side, and
+neither wraps round the lesion.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from reportgen.core.arrays import BoolArray, FloatArray
-from reportgen.core.geometry.morphology import dilated, distances_from, eroded, joined_to, opened
+from reportgen.core.geometry.morphology import (
+    dilated,
+    distances_from,
+    eroded,
+    joined_to,
+    masked_blur,
+    opened,
+)
 from reportgen.core.region import Region, rasterise
 from reportgen.core.volume import Volume
+from reportgen.models.oedema.mirror import mirror_plane, mirrored
 from reportgen.models.tensor.fit import TensorFit
 
 RAISED, SLIGHTLY_RAISED = 1.2, 1.1
 """Mean diffusivity over white matter's. Grey matter has about 1.1."""
+
+BRIGHTER = 1.45
+"""The unweighted signal over that of the same place on the other side."""
 
 FURTHEST_MM = 45.0
 
@@ -29,6 +42,7 @@ _WRAPPED = 0.45
 """The share of that shell round the outline which must be altered."""
 _THICK_MM, _MASS_MM = 4.3, 7.0
 _EDGE_MM = 4.3
+_ASYMMETRY_MM = 6.0
 _FACES = ndimage.generate_binary_structure(3, 1)
 
 
@@ -57,30 +71,52 @@ class AlteredTissue:
         )
 
 
+class _Signs(NamedTuple):
+    """The maps (X, Y, Z) that altered tissue is told by."""
+
+    diffusivity: FloatArray
+    """Over healthy white matter's."""
+    watery: BoolArray
+    partly_fluid: BoolArray
+    mirrored_fluid: BoolArray
+    brighter: BoolArray
+
+
 def find_altered_tissue(
     fit: TensorFit, lesions: Sequence[Region], given: Region | None = None
 ) -> AlteredTissue:
-    """The lesions, and the tissue round them that is altered or that the user has ``given``."""
-    brain = fit.brain
+    """The lesions, and the tissue round them that is found altered or that the user has ``given``.
+
+    An outline that wraps round another, as that of a FLAIR image does, counts as round it.
+    """
+    brain, sizes = fit.brain, fit.brain.voxel_sizes
     each = [_voxels_of(lesion, brain) for lesion in lesions]
-    outlines, around, certain = np.zeros((3, *brain.shape), bool)
+    outlined, cores, around = np.zeros((3, *brain.shape), bool)
     for inside in each:
-        outlines |= inside
-    if given is not None:
-        around = certain = rasterise(given, brain)
-    elif outlines.any():
-        diffusivity, fluid_level = _relative_diffusivity(fit, outlines)
-        for lesion, inside in zip(lesions, each, strict=True):
-            low, high = lesion.bounds()
-            block = brain.block_around(low - FURTHEST_MM, high + FURTHEST_MM)
-            if inside[block].any():
-                masks = inside[block], outlines[block]
-                found = _round_lesion(brain.part(block), *masks, diffusivity[block], fluid_level)
-                around[block] |= found[0]
-                certain[block] |= found[1]
-    tissue = brain.data & ~outlines
-    parts = outlines & brain.data, around & tissue, certain & tissue
+        outlined |= inside
+        cores |= inside & (not any(_encloses(inside, other, sizes) for other in each))
+    certain = outlined & ~cores if given is None else outlined & ~cores | rasterise(given, brain)
+    signs = _signs(fit, outlined) if outlined.any() else None
+    for lesion, inside in zip(lesions, each, strict=True):
+        low, high = lesion.bounds()
+        block = brain.block_around(low - FURTHEST_MM, high + FURTHEST_MM)
+        if signs and inside[block].any():
+            near = _Signs._make(sign[block] for sign in signs)
+            found, clear = _round_lesion(brain.part(block), inside[block], outlined[block], near)
+            around[block] |= found
+            certain[block] |= clear
+    tissue = brain.data & ~cores
+    parts = cores & brain.data, (around | certain) & tissue, certain & tissue
     return AlteredTissue(*map(brain.with_data, parts))
+
+
+def _encloses(outer: BoolArray, inner: BoolArray, sizes: FloatArray) -> bool:
+    if outer is inner or not inner.any():
+        return False
+    (block,) = ndimage.find_objects(inner.view(np.uint8))
+    block = tuple(slice(max(side.start - 3, 0), side.stop + 3) for side in block)
+    rim = dilated(inner[block], sizes.max(), sizes) & ~inner[block]
+    return bool(outer.sum() > inner.sum() and outer[block][rim].sum() > _WRAPPED * rim.sum())
 
 
 def _voxels_of(lesion: Region, grid: Volume) -> BoolArray:
@@ -92,51 +128,61 @@ def _voxels_of(lesion: Region, grid: Volume) -> BoolArray:
     return inside
 
 
-def _relative_diffusivity(fit: TensorFit, outlines: BoolArray) -> tuple[FloatArray, float]:
-    """Each voxel's mean diffusivity over healthy white matter's, and that of pure fluid."""
-    brain, sizes = fit.brain.data, fit.brain.voxel_sizes
+def _signs(fit: TensorFit, outlines: BoolArray) -> _Signs:
+    brain, sizes = fit.brain, fit.brain.voxel_sizes
     diffusivity, anisotropy = fit.tensors.data[..., :3].mean(axis=-1), fit.anisotropy().data
     away = distances_from(outlines, sizes)
-    healthy = brain & (away >= min(FURTHEST_MM, float(np.median(away[brain]))))
+    healthy = brain.data & (away >= min(FURTHEST_MM, float(np.median(away[brain.data]))))
     white = healthy & (anisotropy >= np.quantile(anisotropy[healthy], 0.8))
-    relative = diffusivity / max(float(np.median(diffusivity[white])), 1e-6)
-    # A phantom or a slab may hold no fluid. In a brain it measures at least this at any b-value.
-    return relative, max(float(np.quantile(relative[healthy], 0.995)), 3.0)
+    diffusivity = diffusivity / max(float(np.median(diffusivity[white])), 1e-6)
+    # A phantom or a slab may hold no fluid. In a brain it measures at least 3 at any b-value.
+    fluid = _FLUID * max(float(np.quantile(diffusivity[healthy], 0.995)), 3.0)
+    reflection = mirror_plane(brain.with_data(diffusivity), brain)
+    # Beside a lesion a ventricle's counterpart may be a slit, which is only partly fluid.
+    partly_fluid = diffusivity > (1 + fluid) / 2
+    other_fluid = mirrored(brain.with_data(partly_fluid), reflection, 0)
+    unweighted = np.zeros(brain.shape, np.float32)
+    unweighted[brain.data] = np.exp(np.minimum(fit.log_s0, 60))
+    usual = mirrored(brain.with_data(masked_blur(unweighted, brain.data, 2.5 / sizes)), reflection)
+    brighter = mirrored(brain, reflection, 0) & (unweighted > BRIGHTER * usual)
+    return _Signs(diffusivity, diffusivity > fluid, partly_fluid, other_fluid, brighter)
 
 
 def _round_lesion(
-    brain: Volume,
-    inside: BoolArray,
-    outlines: BoolArray,
-    diffusivity: FloatArray,
-    fluid_level: float,
+    brain: Volume, inside: BoolArray, outlines: BoolArray, signs: _Signs
 ) -> tuple[BoolArray, BoolArray]:
     """The altered tissue round one lesion, and the part of it that is clear of fluid."""
-    sizes, tissue = brain.voxel_sizes, brain.data & ~outlines
+    sizes, tissue, diffusivity = brain.voxel_sizes, brain.data & ~outlines, signs.diffusivity
     nothing, away = np.zeros(brain.shape, bool), distances_from(inside, sizes) - sizes.mean() / 2
     shell = tissue & (away >= _SHELL_MM[0]) & (away <= _SHELL_MM[1])
     if not shell.any():
         return nothing, nothing
-    fluid = _fluid(diffusivity, tissue, away, fluid_level)
+    fluid = _fluid(signs, tissue, away)
+    # A thick mass of fluid at the lesion, with none opposite, may be the wateriest oedema.
+    lone = tissue & signs.partly_fluid & ~dilated(signs.mirrored_fluid, _ASYMMETRY_MM, sizes)
+    lone = joined_to(away <= 2 * _SHELL_MM[1], opened(lone, _SHELL_MM[1] + 0.2, sizes))
+    fluid &= ~(dilated(lone, 2 * _ASYMMETRY_MM, sizes) & ~signs.mirrored_fluid)
     tissue &= ~fluid & (away <= FURTHEST_MM)
     clear = tissue & ~dilated(fluid | ~brain.data, sizes.max(), sizes)
-    raised = ndimage.median_filter(diffusivity, footprint=_FACES) > RAISED
-    raised &= tissue & (diffusivity > SLIGHTLY_RAISED)
+    suspect = tissue & ((diffusivity > SLIGHTLY_RAISED) | signs.brighter)
+    raised = suspect & (
+        signs.brighter | (ndimage.median_filter(diffusivity, footprint=_FACES) > RAISED)
+    )
     thick = joined_to(inside, opened(raised | outlines, _THICK_MM, sizes) | inside) & raised
     wraps = thick[shell & clear].sum() > _WRAPPED * max((shell & clear).sum(), 0.3 * shell.sum())
-    if not (wraps or eroded(thick, _MASS_MM, sizes)[away < 2 * _MASS_MM].any()):
+    if not (wraps or lone.any() or eroded(thick, _MASS_MM, sizes)[away < 2 * _MASS_MM].any()):
         return nothing, nothing
-    edge = dilated(thick, _EDGE_MM, sizes) & tissue & (diffusivity > SLIGHTLY_RAISED)
+    edge = dilated(thick, _EDGE_MM, sizes) & suspect
     return joined_to(thick, thick | edge), thick & clear
 
 
-def _fluid(diffusivity: FloatArray, tissue: BoolArray, away: FloatArray, level: float) -> BoolArray:
-    """The voxels of ventricles and sulci, given the diffusivity ``level`` of pure fluid.
+def _fluid(signs: _Signs, tissue: BoolArray, away: FloatArray) -> BoolArray:
+    """The voxels of ventricles and sulci.
 
     Oedema can be as watery as they are. But then it fills much of a shell round the lesion, which
     they do not, so in each shell fluid must also stand out from the rest.
     """
-    fluid = tissue & (diffusivity > _FLUID * level)
+    fluid, diffusivity = tissue & signs.watery, signs.diffusivity
     shells = (away + 1) // (_SHELL_MM[1] - _SHELL_MM[0])
     for number in np.unique(shells[fluid]):
         shell = tissue & (shells == max(number, 1))

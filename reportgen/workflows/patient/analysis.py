@@ -72,7 +72,7 @@ def analyse_tracts(prepared: PreparedCase, options: Options, progress: Progress)
         pairs = _near_pairs(tracts, targets, options.margins.near_mm)
     if inputs.lesions or inputs.oedema:
         through = options.tracking.through_oedema
-        checks.append(check_altered_tissue(altered, tissue.blind, bool(inputs.oedema), through))
+        checks.append(check_altered_tissue(altered, tissue.blind, inputs.oedema, through))
     checks += warnings + check_tracts(tracts, options.margins.near_mm)
     return PatientAnalysis(
         options,

@@ -1,10 +1,11 @@
 """The stages that deal with altered tissue: before tracking, and after it."""
 
 from collections.abc import Mapping
+from functools import cache
 
 from reportgen.core.checks import Check
 from reportgen.margins.ensemble import MarginTargets
-from reportgen.margins.oedema_warnings import check_stopped_by_oedema, check_unseen
+from reportgen.margins.oedema_warnings import check_unseen
 from reportgen.margins.tract import TractFindings
 from reportgen.margins.unseen import blind_zones, unseen_courses
 from reportgen.models.oedema.altered import find_altered_tissue
@@ -32,20 +33,33 @@ def allow_for_oedema(
     targets: MarginTargets,
     tracking: TrackingSettings,
 ) -> tuple[dict[str, TractFindings], list[Check]]:
-    """The tracts, each bounded by how near it could run unseen, and the warnings about that."""
-    around, resolution = tissue.altered.around.data, tissue.readable.resolution_mm
-    if not around.any():
-        return tracts, []
+    """The tracts, each bounded by how near it could run unseen, and the warnings about that.
+
+    With ``through_oedema`` off there are the warnings alone.
+    """
+    around, readable = tissue.altered.around, tissue.readable
+    zones = cache(lambda mask: blind_zones(mask, targets.lesions))
+    pooled = around.with_data(readable.resolution_mm.data * around.data)
+    unpooled = pooled.with_data(0 * pooled.data)
+    with_cores = around.with_data(
+        tissue.blind.data | readable.directionless.data & tissue.altered.outlines.data
+    )
+    unseen = {}
+    for name, tract in tracts.items():
+        own = ensembles.get(name, {}).values()
+        if own and tracking.through_oedema:
+            # A solid core beside a sound tract hides nothing. One that breaks the tract off may.
+            blind = tissue.blind if tract.status == "ok" else with_cores
+            unseen[name] = unseen_courses(tract, own, zones(blind), "blind", pooled, targets)
+        else:
+            unseen[name] = unseen_courses(
+                tract, own, zones(around), "not_followed", unpooled, targets
+            )
+    warnings = check_unseen(tracts, unseen)
     if not tracking.through_oedema:
-        return tracts, check_stopped_by_oedema(tracts)
-    zones = blind_zones(tissue.blind, targets.lesions)
-    resolution = resolution.with_data(resolution.data * around)
-    unseen = {
-        name: unseen_courses(tract, ensembles.get(name, {}).values(), zones, resolution, targets)
-        for name, tract in tracts.items()
-    }
+        return tracts, warnings
     bounded = {
         name: tract.bounded_by({lesion: own.distance_mm for lesion, own in unseen[name].items()})
         for name, tract in tracts.items()
     }
-    return bounded, check_unseen(bounded, unseen)
+    return bounded, warnings

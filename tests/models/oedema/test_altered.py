@@ -1,8 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from reportgen.core.arrays import box_corners, scaling, transform
+from reportgen.core.geometry.rotations import rotation_matrix
 from reportgen.core.region import Sphere, rasterise
+from reportgen.core.volume import Volume
 from reportgen.models.oedema.altered import find_altered_tissue
+from reportgen.models.oedema.mirror import mirror_plane
 from reportgen.models.tensor.fit import fit_tensors
 from reportgen.phantom.head import demo_head
 from reportgen.phantom.lesion import Lesion, Water, with_lesion
@@ -59,3 +65,21 @@ def test_watery_oedema_at_the_surface_stays_in_the_brain_mask(healthy):
     lesion = Lesion(Sphere((-48, -20, 35), 8), oedema=Water(0.95, 3e-3, 1.2), reach_mm=18)
     scan, shares = with_lesion(*healthy, lesion)
     assert brain_mask(scan).data[shares.data > 0.5].mean() > 0.95
+
+
+@pytest.mark.parametrize("water", [Water(0.95, 3e-3), Water(0.7, 3e-3), Water(0.8, 0.9e-3)])
+def test_oedema_on_one_side_is_found_if_it_is_as_watery_as_fluid_or_only_bright(healthy, water):
+    core, behind = Sphere((-29, 11, 42), 10), Sphere((-29, -9, 38), 13)
+    scan, _ = with_lesion(*healthy, Lesion(behind, water))
+    altered = find_altered_tissue(fit_tensors(scan, healthy[1].brain), [core])
+    assert altered.whole.data[rasterise(replace(behind, radius=10), altered.whole)].mean() > 0.85
+
+
+def test_the_mirror_plane_of_a_turned_head_is_found(healthy):
+    fit, turn = healthy[1], np.eye(4)
+    turn[:3] = np.c_[rotation_matrix(np.radians([0, 8, -14])), [9, 0, 0]]
+    brain = Volume(fit.brain.data, turn @ fit.brain.voxel_to_world)
+    found = mirror_plane(brain.with_data(fit.tensors.data[..., :3].mean(axis=-1) / 0.75), brain)
+    corners = box_corners(np.full(3, -50), np.full(3, 50))
+    true = turn @ scaling((-1, 1, 1)) @ np.linalg.inv(turn)
+    assert np.abs(transform(found, corners) - transform(true, corners)).max() < 2

@@ -1,6 +1,8 @@
 """Oedema from the case file to page one."""
 
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import nibabel
 import numpy as np
@@ -9,8 +11,11 @@ from PIL import Image
 from pytest import approx
 
 import reportgen
-from reportgen.core.number_formats import chance_within
+from reportgen.core.errors import InputError
+from reportgen.core.number_formats import chance, with_least_shares
 from reportgen.core.region import Box, Sphere
+from reportgen.document.site import using_site
+from reportgen.drawing.camera import magnified
 from reportgen.io.scan import ScanFiles, read_scan
 from reportgen.margins.distances.surface import surface_of
 from reportgen.margins.options import Options
@@ -22,6 +27,8 @@ from reportgen.preprocess.settings import PreprocessSettings
 from reportgen.preprocess.stage import preprocess
 from reportgen.workflows.figure_sets.studies.oedema.placement import place_core
 from reportgen.workflows.figure_sets.studies.oedema.trials import analyse, reading_of
+from reportgen.workflows.patient.output.report import illustrate, write_documents
+from reportgen.workflows.patient.output.stored import load_findings
 from tests.cases import write_case
 
 BOTH = "[tracking]\nseeds = 300\n[bootstrap]\nreplicates = 40\n"
@@ -77,7 +84,7 @@ def test_both_models_see_through_oedema_that_stops_the_fixed_level(head, without
     noisier = through["tracts"]["tube"]["differences"]["changes"]["noise"]["margins"]["tumour"]
     assert noisier["margin_mm"] == approx(truth, abs=1.5)
     assert margin_of(fixed)["unseen_mm"] is None
-    assert "through_oedema = true" in warned(fixed)[0]["message"]
+    assert "through_oedema off" in warned(fixed)[0]["message"]
 
 
 def test_dense_oedema_is_a_blind_zone_and_page_one_gives_no_small_chance(head, tmp_path):
@@ -95,7 +102,14 @@ def test_dense_oedema_is_a_blind_zone_and_page_one_gives_no_small_chance(head, t
     blind = nibabel.load(tmp_path / "out/maps/blind_zone.nii.gz")
     places = nibabel.affines.apply_affine(blind.affine, np.argwhere(blind.get_fdata()))
     assert np.mean(surface_of(head.lesion).to_points(places) < 14 + 3) > 0.97
-    again = reportgen.rerender(tmp_path / "out", formats=["json"])
+    old_site = Path(__file__).parents[2] / "released/format-1/site"
+    findings = load_findings(tmp_path / "out")
+    with magnified(0.25), using_site(old_site):
+        figures, _ = illustrate(replace(findings, sections={}), tmp_path, interactive=False)
+        results["provenance"]["sections"] = []
+        write_documents(findings, results, figures, tmp_path, frozenset({"html"}))
+    assert "&lt;3%" not in (tmp_path / "report.html").read_text()
+    again = reportgen.rerender(tmp_path / "out", tmp_path / "again", formats=["json"])
     assert margin_of(again) == margin
 
     # The dashed edge and the hatching are the only pale yellow on the slices.
@@ -143,12 +157,6 @@ def test_the_demos_interval_holds_its_true_gap(tmp_path):
     assert 0 < low <= demo_head().gap_mm("cst_left") <= high < 7
 
 
-def test_a_chance_within_reach_of_unseen_fibres_is_never_small():
-    shares = (2, 0), (5, 0), (8, 0.6), (10, 1)
-    assert [chance_within(*pair, 200, 3) for pair in shares] == ["<1%", "possible", "60%+", ">99%"]
-    assert chance_within(5, 0, 200, None) == "<1%"
-
-
 def test_real_margins_survive_oedema(real_data):
     scan = read_scan(ScanFiles(real_data / "siemens-repeat/scan-a.nii.gz"))[0]
     head = preprocess(scan, scan.frame, PreprocessSettings())
@@ -162,3 +170,44 @@ def test_real_margins_survive_oedema(real_data):
     assert not truth.warned
     assert swollen.median_mm == approx(truth.median_mm, abs=1.5)
     assert max(swollen.lower_bound_mm, dense.lower_bound_mm) < truth.median_mm
+
+
+def test_a_chance_within_reach_of_unseen_fibres_is_never_small():
+    margin = {"unseen_mm": 3, "p_contact": 0, "p_within_mm": {"5": 0, "8": 0.6, "10": 1}}
+    marked = with_least_shares(margin)
+    shares = marked["p_contact"], *marked["p_within_mm"].values()
+    assert [chance(share, 200) for share in shares] == ["<1%", "possible", "60%+", ">99%"]
+
+
+def test_an_outline_of_the_oedema_as_a_second_lesion_does_not_hide_the_blind_zone(head, tmp_path):
+    case = case_with(head, tmp_path, oedema=Water(0.99, 2e-3), reach_mm=10)
+    flair = {"sphere": [*head.lesion.centroid().tolist(), 27]}
+    margin = margin_of(run(case, {"lesions": {"flair": flair}}))
+    assert margin["median_mm"] > 7
+    assert margin["lower_bound_mm"] < 1
+
+
+def test_streamlines_from_elsewhere_may_run_anywhere_in_the_oedema_that_they_meet(head, tmp_path):
+    case = case_with(head, tmp_path, oedema=Water(0.8, 1.4e-3), reach_mm=12)
+    run(case, FIXED)
+    theirs = {"streamlines": shutil.copy(tmp_path / "out/tracts/tube_ensemble.trx", tmp_path)}
+    margin = run(case, {"tracts": {"theirs": theirs}})["tracts"]["theirs"]["margins"]["tumour"]
+    assert margin["median_mm"] > 7
+    assert margin["lower_bound_mm"] < 1
+
+
+def test_a_tract_that_a_solid_core_breaks_off_may_run_through_it(tmp_path):
+    tube, core = straight_tube(snr=30), Sphere((0, 0, 0), 9)
+    scan = with_lesion(tube.scan, fit_tensors(tube.scan, tube.brain), Lesion(core))[0]
+    tracts = {"tube": tube.tubes["tube"].definition(0.2, 0.1, 0.9)}
+    case = write_case(tmp_path, replace(tube, scan=scan, tracts=tracts), BOTH)
+    results = run(case, {"lesions": {"tumour": {"sphere": [0, 0, 0, 9]}}})
+    assert results["tracts"]["tube"]["status"] != "ok"
+    assert margin_of(results)["lower_bound_mm"] == 0
+
+
+def test_an_outline_of_oedema_outside_the_brain_is_refused(tube_case, tmp_path):
+    with pytest.raises(InputError, match="oedema lies outside the brain"):
+        reportgen.run(
+            tube_case, tmp_path, settings={"scan": {"oedema": {"sphere": [200, 0, 0, 9]}}}
+        )

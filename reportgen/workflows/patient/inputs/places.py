@@ -22,6 +22,10 @@ def check_places(inputs: Inputs, brain: Volume, case: Case) -> list[Check]:
     checks: list[Check] = []
     for name, region in inputs.lesions.items():
         checks += about(_check_lesion(name, case.lesions[name].file, region, brain), lesion=name)
+    if inputs.oedema and not share_in_brain(inputs.oedema, brain):
+        file = case.scan.oedema.file if case.scan.oedema else None
+        message = f"The oedema{f' in {file.name}' if file else ''} lies outside the brain."
+        checks.append(Check("region_position", "error", f"{message} Check its space."))
     for name, tract in inputs.tracts.items():
         for named in (*tract.exclude, *tract.stop):
             if not share_in_brain(named.region, brain):

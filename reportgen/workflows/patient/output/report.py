@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from reportgen.core.errors import InputError, describe_failure
+from reportgen.core.number_formats import with_least_shares
 from reportgen.drawing.context import FigureContext
 from reportgen.drawing.picture import Picture
 from reportgen.io.output.folder import file_stem
@@ -77,7 +78,8 @@ def write_documents(
 ) -> None:
     """Write a patient's report as HTML, as PDF or as both, from its results and figures."""
     context = {
-        "results": results,
+        "results": results
+        | {"tracts": {name: _marked(own) for name, own in results["tracts"].items()}},
         "figures": figures,
         "options": findings.options,
         "warned": {name: warnings_about(name, findings.checks) for name in findings.tracts},
@@ -120,3 +122,11 @@ def _contents(findings: Findings, figures: dict[str, Any]) -> dict[str, list[Sec
     ]
     shown.sort(key=lambda section: not section.opens_part)
     return {part: [section for section in shown if part in section.templates] for part in Part}
+
+
+def _marked(tract: Numbers) -> Numbers:
+    """A tract's numbers, such that no template can print a small chance for unseen fibres."""
+    marked = tract | {"margins": {n: with_least_shares(m) for n, m in tract["margins"].items()}}
+    if "by_model" in tract:
+        marked["by_model"] = {model: _marked(own) for model, own in tract["by_model"].items()}
+    return marked

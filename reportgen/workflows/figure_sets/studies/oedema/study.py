@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
@@ -42,6 +43,8 @@ if TYPE_CHECKING:
     from reportgen.drawing.picture import Picture
 
 _BRIGHTNESS = 1.6, 2.3
+_AS_ACQUIRED = PreprocessSettings(motion_correction=False)
+"""A lesion's noise is matched to that of a scan which was not resampled."""
 
 
 def compute(settings: OedemaStudySettings, progress: Progress) -> Numbers:
@@ -73,6 +76,9 @@ def compute(settings: OedemaStudySettings, progress: Progress) -> Numbers:
                     )
                 advance()
         heads[name] = {"directions": head.acquired.distinct_directions(), "not_found": missing}
+        placed = {(trial.tract, trial.site) for trial in own}
+        sites = product((t for t in untouched if t not in missing), get_args(Site))
+        heads[name]["no_place_for"] = [" ".join(site) for site in sites if site not in placed]
         heads[name] |= summary(own)
         trials += own
     return {"all": summary(trials), "heads": heads, "trials": [asdict(trial) for trial in trials]}
@@ -84,11 +90,11 @@ def _head(path: Path | None, settings: OedemaStudySettings) -> PreprocessedScan:
         return preprocess(
             scan,
             GradientFrame(np.eye(3), np.eye(3), "world axes", "the demo’s table"),
-            PreprocessSettings(),
+            _AS_ACQUIRED,
         )
     loaded, checks = read_scan(ScanFiles(path))
     refuse_errors([*checks, check_bootstrap(loaded.gradients, public_name(path))])
-    head = preprocess(loaded, loaded.frame, PreprocessSettings())
+    head = preprocess(loaded, loaded.frame, _AS_ACQUIRED)
     refuse_errors(head.checks)
     return head
 
