@@ -86,6 +86,10 @@ def _numbers(folder: Path) -> dict[str, Any]:
 
 
 def _changed_numbers(old: Any, new: Any, key: str, tolerance: Tolerance) -> Iterator[Difference]:
+    if key.rpartition(".")[2] == "checks" and isinstance(old, list) and isinstance(new, list):
+        # A check that only a later release makes is no difference, unless it warns.
+        known = {check["id"] for check in old}
+        new = [c for c in new if c["id"] in known or c["severity"] not in ("ok", "note")]
     if isinstance(old, dict) and isinstance(new, dict):
         # A key that only a later release writes is no difference, but one more tract is.
         added = [name for name in new if name not in old and key.rpartition(".")[2] in _NAMED]

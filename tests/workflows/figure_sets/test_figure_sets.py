@@ -7,6 +7,7 @@ from PIL import Image, ImageOps
 
 import reportgen
 from reportgen.core.errors import InputError
+from reportgen.workflows.figure_sets.baseline import Tolerance, differences
 from tests.cases import command
 
 SET = """
@@ -120,3 +121,12 @@ def test_a_moved_lesion_fails_in_pictures_and_in_numbers(folder):
 def test_a_faulty_set_is_refused(folder, text, baseline, words):
     with pytest.raises(InputError, match=words):
         differing(folder, text, baseline)
+
+
+@pytest.mark.parametrize(("severity", "differs"), [("note", False), ("warning", True)])
+def test_a_check_that_the_baseline_lacks_counts_only_if_it_warns(tmp_path, severity, differs):
+    checks = [{"id": "snr", "severity": "ok"}]
+    for name, own in ("old", checks), ("new", [{"id": "later", "severity": severity}, *checks]):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "results.json").write_text(json.dumps({"data": {"a": {"checks": own}}}))
+    assert bool(differences(tmp_path / "new", tmp_path / "old", Tolerance())) == differs
