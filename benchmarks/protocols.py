@@ -15,7 +15,6 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from reportgen.anatomy.matching import sample
 from reportgen.anatomy.placement import place_protocol
 from reportgen.anatomy.protocol import DEFAULT_TRACTS, built_in_protocol
 from reportgen.anatomy.registration import register_to_template
@@ -29,6 +28,7 @@ from reportgen.margins.options import Options
 from reportgen.models.bootstrap import BootstrapSettings
 from reportgen.models.tensor.fit import as_components, as_matrices, design_matrix, fit_tensors
 from reportgen.preprocess.brain_mask import brain_mask
+from reportgen.preprocess.registration.matching import sample
 from reportgen.tracking.ensemble import plan_ensemble
 from reportgen.tracking.settings import TrackingSettings
 from reportgen.tracking.tensor.field import TensorReplicates

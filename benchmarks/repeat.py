@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from reportgen.anatomy.rigid import register_rigid
 from reportgen.cli.flags import assignments
 from reportgen.core.arrays import transform, unit
 from reportgen.core.progress import Progress
@@ -20,6 +19,7 @@ from reportgen.io.scan import ScanFiles, read_scan
 from reportgen.margins.distances.surface import surface_of
 from reportgen.margins.results.findings import Findings
 from reportgen.preprocess.brain_mask import brain_mask
+from reportgen.preprocess.registration.rigid import register_rigid
 from reportgen.workflows.patient.case_file import CaseSource
 from reportgen.workflows.patient.run import compute_patient
 
@@ -97,7 +97,7 @@ def main() -> None:
         findings_of(first, centres, changes),
         findings_of(second, transform(a_to_b, centres), changes),
     )
-    for model in (*a.options.tracking.models, "leading"):
+    for model in (*next(iter(a.tracts.values())).ensembles, "leading"):
         compare(a, b, model)
 
 

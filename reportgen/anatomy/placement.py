@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from reportgen.anatomy.matching import sample
 from reportgen.anatomy.protocol import Protocol, ProtocolRegion
 from reportgen.anatomy.registration import Registration, template_tissues
 from reportgen.core.arrays import BoolArray, FloatArray
@@ -11,6 +10,7 @@ from reportgen.core.region import Mask
 from reportgen.core.tract import NamedRegion, TractDefinition
 from reportgen.core.volume import world_grid
 from reportgen.io.files import listed
+from reportgen.preprocess.registration.matching import sample
 
 WHOLE = 0.9
 """A region with less than this share of its white matter in the field of view is cut."""

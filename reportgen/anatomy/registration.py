@@ -7,14 +7,6 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
-from reportgen.anatomy.matching import (
-    ResidualFunction,
-    blurred,
-    gauss_newton,
-    pose_matrix,
-    sample,
-    with_gradients,
-)
 from reportgen.core.arrays import FloatArray, scaling, transform
 from reportgen.core.checks import Check
 from reportgen.core.errors import InputError
@@ -22,6 +14,14 @@ from reportgen.core.region import Region, rasterise
 from reportgen.core.scan import Scan
 from reportgen.core.volume import Volume
 from reportgen.io.template import read_template
+from reportgen.preprocess.registration.matching import (
+    ResidualFunction,
+    blurred,
+    gauss_newton,
+    pose_matrix,
+    sample,
+    with_gradients,
+)
 
 GOOD_SCORE = 0.66
 PLAUSIBLE_SIZES = 0.65, 1.2

@@ -13,7 +13,11 @@ from reportgen.core.errors import InputError
 CaseFile = Annotated[Path | None, Argument(metavar="[CASE.toml]", help="A case file.")]
 Out = Annotated[Path, Option("--out", "-o", help="The output folder.")]
 Dwi = Annotated[
-    Path | None, Option(help="The diffusion scan: NIfTI, NRRD, MRtrix or a DICOM folder.")
+    list[Path] | None,
+    Option(help="The diffusion scan: NIfTI, NRRD, MRtrix or a DICOM folder. Several are joined."),
+]
+Reverse = Annotated[
+    Path | None, Option(help="A scan with the opposite phase encoding, to correct distortion by.")
 ]
 Bval = Annotated[Path | None, Option(help="FSL b-values. A scan's are found beside it.")]
 Bvec = Annotated[Path | None, Option(help="FSL directions. A scan's are found beside it.")]
@@ -31,7 +35,12 @@ Tracts = Annotated[
 ]
 Subject = Annotated[str | None, Option(help="The subject's ID, printed on every page.")]
 MotionCorrection = Annotated[
-    bool, Option("--motion-correction", help="Correct rigid motion between volumes.")
+    bool | None,
+    Option(
+        "--motion-correction/--no-motion-correction",
+        help="Correct head motion and eddy currents. [default: on]",
+        show_default=False,
+    ),
 ]
 Only = Annotated[
     str | None,
@@ -79,7 +88,10 @@ Site = Annotated[
 ]
 Export = Annotated[
     str | None,
-    Option(metavar="KIND,...", help="Of labels and dicom. [default: labels, if there is a T1]"),
+    Option(
+        metavar="KIND,...",
+        help="Of labels, dicom and corrected. [default: labels, if there is a T1]",
+    ),
 ]
 Baseline = Annotated[
     Path | None, Option("--check", metavar="BASELINE", help="Exit 4 if the figures differ from it.")
@@ -101,7 +113,7 @@ Scheduler = Annotated[
 ]
 
 _KEYS = {
-    "scan": ("dwi", "bval", "bvec", "grad", "series", "mask", "t1"),
+    "scan": ("reverse", "motion_correction", "bval", "bvec", "grad", "series", "mask", "t1"),
     "bootstrap": ("replicates", "seed"),
     "intervals": ("style", "view"),
     "report": ("paper",),
@@ -115,7 +127,7 @@ def case_changes(given: Mapping[str, Any]) -> dict[str, Any]:
     tables: dict[str, Any] = {
         table: {key: given.get(key) for key in keys} for table, keys in _KEYS.items()
     }
-    tables["scan"]["motion_correction"] = given.get("motion_correction") or None
+    tables["scan"]["dwi"] = given.get("dwi") or None
     if str(given.get("style")).lower().endswith(".toml"):
         tables["intervals"]["style"] = Path(given["style"])
     tables |= {

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from reportgen.core.arrays import BoolArray, FloatArray
-from reportgen.core.volume import Volume
+from reportgen.core.arrays import BoolArray, FloatArray, transform
+from reportgen.core.volume import Volume, world_grid
 
 Point = tuple[float, float, float]
 
@@ -103,3 +103,25 @@ def rasterise(region: Region, grid: Volume) -> BoolArray:
         (x0, y0, z0), (x1, y1, z1) = region.low, region.high
         inside[block] = (x >= x0) & (x <= x1) & ((y >= y0) & (y <= y1)) & ((z >= z0) & (z <= z1))
     return inside
+
+
+def moved_region(region: Region, move: FloatArray) -> Region:
+    """A region after a rigid move (4, 4). A box that no longer fits the axes becomes a mask."""
+    if isinstance(region, Sphere):
+        x, y, z = transform(move, np.array(region.centre)).tolist()
+        return Sphere((x, y, z), region.radius)
+    volume = as_mask(region).volume
+    return Mask(Volume(volume.data, move @ volume.voxel_to_world))
+
+
+def as_mask(region: Region) -> Mask:
+    """The region as a mask. A sphere or box gets voxels of 0.5 mm, or more if it is large."""
+    if isinstance(region, Mask):
+        return region
+    low, high = region.bounds()
+    grid = world_grid(
+        low,
+        high,
+        min(max(0.5, float(np.cbrt(np.prod(high - low) / 2e6))), float(np.min(high - low)) / 2),
+    )
+    return Mask(grid.with_data(rasterise(region, grid)))

@@ -1,6 +1,7 @@
 """A diffusion scan."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,6 +23,12 @@ class Gradients:
 
     bvals: FloatArray
     directions: FloatArray
+
+    @staticmethod
+    def joined(tables: Sequence["Gradients"]) -> "Gradients":
+        """Several tables, end to end."""
+        bvals, directions = [t.bvals for t in tables], [t.directions for t in tables]
+        return Gradients(np.concatenate(bvals), np.concatenate(directions))
 
     def __len__(self) -> int:
         return len(self.bvals)
@@ -57,6 +64,12 @@ class Scan:
 
     signal: Volume
     gradients: Gradients
+    noise_gain: FloatArray | None = field(default=None, kw_only=True)
+    """(X, Y, Z) for a resampled scan: by how much a voxel's scatter understates its noise.
+
+    Interpolation moves some of each voxel's noise into its neighbours, where a streamline still
+    meets it.
+    """
 
     def mean_b0(self) -> Volume:
         return self._mean(~self.gradients.weighted)
@@ -66,4 +79,8 @@ class Scan:
 
     def _mean(self, volumes: BoolArray) -> Volume:
         weights = (volumes / volumes.sum()).astype(np.float32)
-        return self.signal.with_data(self.signal.data @ weights)
+        mean = self.signal.data @ weights
+        if self.noise_gain is not None:  # resampling leaves zeros where a volume saw nothing
+            for plane, signal in zip(mean, self.signal.data, strict=True):
+                plane /= np.maximum((signal > 0) @ weights, weights.max())
+        return self.signal.with_data(mean)

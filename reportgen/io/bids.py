@@ -5,9 +5,11 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from reportgen.core.errors import InputError
-from reportgen.io.files import listed, stem
+from reportgen.io.files import listed
+from reportgen.io.sidecars import entities, inherited, sidecar_keys
 
 _IMAGES = (".nii", ".nii.gz")
 _OWN_SPACES = (None, "orig", "T1w", "anat", "individual", "dwi")
@@ -29,15 +31,6 @@ class BidsScan:
     problem: str = ""
     doubts: tuple[str, ...] = ()
     """What was passed over, or chosen among several."""
-
-
-def entities(path: Path) -> dict[str, str]:
-    """The BIDS entities in a file's name, by key.
-
-    ``sub-01_ses-a_dwi.nii`` gives sub, ses and, under the empty key, the suffix.
-    """
-    parts = (part.rpartition("-") for part in stem(path).split("_"))
-    return {key: value for key, _, value in parts}
 
 
 def find_scans(root: Path, participants: Sequence[str], lesion_root: Path | None) -> list[BidsScan]:
@@ -88,6 +81,7 @@ def _scan(root: Path, dwi: Path, lesion_root: Path | None) -> BidsScan:
         return theirs == space or (space == "T1w" and theirs is None and root in path.parents)
 
     files, doubts = {"dwi": dwi} | _gradients(root, dwi), []
+    files |= {"reverse": reverse} if space is None and (reverse := _reverse(root, dwi)) else {}
     mask = dwi.with_name(dwi.name.replace("desc-preproc_dwi", "desc-brain_mask"))
     files |= {"mask": mask} if mask != dwi and mask.is_file() else {}
     anatomy = _nearest([root], visit, own, lambda p: entities(p).get("") == "T1w" and is_aligned(p))
@@ -144,11 +138,22 @@ def _lesion_name(path: Path) -> str:
 
 def _gradients(root: Path, dwi: Path) -> dict[str, Path]:
     """By inheritance: the nearest file, going up, whose entities are all the scan's."""
-    found: dict[str, Path] = {}
-    own = entities(dwi).items()
-    for folder in dwi.parents[: len(dwi.relative_to(root).parts)]:
-        for kind in ("bval", "bvec"):
-            fitting = [path for path in folder.glob(f"*.{kind}") if entities(path).items() <= own]
-            if fitting:
-                found.setdefault(kind, max(fitting, key=lambda path: len(entities(path))))
-    return found
+    found = {kind: inherited(root, dwi, kind) for kind in ("bval", "bvec")}
+    return {kind: paths[0] for kind, paths in found.items() if paths}
+
+
+def _reverse(root: Path, dwi: Path) -> Path | None:
+    """A field map meant for this scan, or else another run, whose phase encoding is opposite."""
+
+    def keys(path: Path) -> dict[str, Any]:
+        return sidecar_keys(path)[0]
+
+    own = keys(dwi).get("PhaseEncodingDirection")
+    if not isinstance(own, str):
+        return None
+    opposite = own.removesuffix("-") if own.endswith("-") else f"{own}-"
+    visit = dwi.parent.parent
+    maps = [p for p in _images(visit, "fmap") if dwi.name in str(keys(p).get("IntendedFor"))]
+    runs = [p for p in _images(visit, "dwi") if entities(p).get("part", "mag") == "mag"]
+    candidates = (p for p in maps + runs if entities(p).get("") in ("epi", "dwi"))
+    return next((p for p in candidates if keys(p).get("PhaseEncodingDirection") == opposite), None)

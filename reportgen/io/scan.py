@@ -21,6 +21,8 @@ from reportgen.io.gradients.table import (
 from reportgen.io.gradients.world import settle_gradients
 from reportgen.io.images.formats import is_folder, open_image
 from reportgen.io.images.header import StoredImage
+from reportgen.io.phase_encoding import PhaseEncoding, phase_encoding
+from reportgen.io.sidecars import find_sidecars
 from reportgen.io.signal import read_signal
 
 _DENOISED = re.compile(r"denois|mp-?pca|patch2self|(?<![a-z])den[_.-]", re.IGNORECASE)
@@ -40,6 +42,7 @@ class ScanFiles:
     series: str | None = None
     b0_threshold: float = 50.0
     gradient_axes: str = "x,y,z"
+    phase_axis: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +66,9 @@ class LoadedScan(Scan):
     name: str
     marked_denoised: bool
     """Whether its file's name or header says so."""
+    marked_corrected: bool = False
+    """Whether its name or header says that QSIPrep or MRtrix3 has corrected it."""
+    phase: PhaseEncoding | None = None
 
 
 def read_scan(files: ScanFiles) -> tuple[LoadedScan, list[Check]]:
@@ -83,8 +89,10 @@ def read_scan(files: ScanFiles) -> tuple[LoadedScan, list[Check]]:
         checks.append(Check("gradient_axes", "note", message))
     signal, found = read_signal(image, gradients, kept, table.bval_name)
     frame = GradientFrame(table.to_world, change, table.axes_name, table.vector_name)
-    scan = LoadedScan(signal, gradients, frame, image.name, _marked_denoised(image))
-    return scan, image.checks + checks + found
+    phase, remarks = phase_encoding(image, files.dwi, files.phase_axis)
+    marks = _marked_denoised(image), _marked_corrected(image)
+    scan = LoadedScan(signal, gradients, frame, image.name, *marks, phase)
+    return scan, image.checks + checks + found + remarks
 
 
 def scan_sources(files: ScanFiles) -> list[Path]:
@@ -92,12 +100,18 @@ def scan_sources(files: ScanFiles) -> list[Path]:
     if is_folder(files.dwi):
         return dicom_files(files.dwi) + _table_files(files, in_header=True)
     image = open_image(files.dwi)
-    return image.sources + _table_files(files, in_header=image.table is not None)
+    sidecar = find_sidecars(files.dwi)
+    return [*image.sources, *_table_files(files, in_header=image.table is not None), *sidecar]
 
 
 def _marked_denoised(image: StoredImage) -> bool:
     named = _DENOISED.search(image.name) and not _NOT_DENOISED.search(image.name)
     return bool(named) or any("dwidenoise" in line.split(" ")[0] for line in image.history)
+
+
+def _marked_corrected(image: StoredImage) -> bool:
+    commands = (line.split(" ")[0] for line in image.history if "-rpe_none" not in line)
+    return "desc-preproc" in image.name or any("dwifslpreproc" in word for word in commands)
 
 
 def _open(files: ScanFiles) -> StoredImage:

@@ -79,3 +79,19 @@ def sign_keys(
         size[rules.pooled.ravel()[voxels]] = max(settings.block_size, _BLOCK)
     indices = np.unravel_index(voxels, grid.shape)
     return np.ravel_multi_index(tuple(index // size * size for index in indices), grid.shape)
+
+
+def residual_gains(
+    voxels: IntArray,
+    noise_gain: FloatArray | None,
+    settings: BootstrapSettings,
+    rules: VoxelRules | None,
+) -> FloatArray:
+    """For each flat index in ``voxels``, the factor that gives its residuals the true noise.
+
+    Voxels that share their signs need none, since noise that was spread among them adds up again.
+    """
+    if noise_gain is None or settings.block_size > 1:
+        return np.ones(voxels.shape, np.float32)
+    gains = noise_gain if rules is None else np.where(rules.pooled, np.float32(1), noise_gain)
+    return gains.ravel()[voxels]

@@ -8,10 +8,11 @@ from pathlib import Path
 from reportgen.core.checks import Check, errors_among, refuse_errors
 from reportgen.core.scan import Scan
 from reportgen.core.settings import public_name
+from reportgen.io.phase_encoding import PhaseEncoding
 from reportgen.io.scan import LoadedScan, ScanFiles, read_scan, scan_sources
 from reportgen.models.tensor.bootstrap import check_bootstrap
 from reportgen.models.tensor.fit import TensorFit
-from reportgen.preprocess.scans import PreprocessedScan
+from reportgen.preprocess.scans import AnatomicalImage, Companions, PreprocessedScan
 from reportgen.preprocess.settings import PreprocessSettings
 from reportgen.preprocess.stage import preprocess
 
@@ -57,13 +58,22 @@ RepeatScan = Callable[[], PreprocessedScan | Check]
 """Preprocesses a patient's second scan when it is called, or gives the check that it failed."""
 
 
-def repeat_scan(loaded: LoadedScan, settings: PreprocessSettings) -> RepeatScan:
-    """A second scan, to be preprocessed only if a section asks for it."""
+def repeat_scan(
+    loaded: LoadedScan, settings: PreprocessSettings, first: PreprocessedScan
+) -> RepeatScan:
+    """A second scan, to be preprocessed only if a section asks for it.
+
+    If the ``first`` was corrected for distortion, this one is corrected against it.
+    """
+    companions = Companions()
+    if first.distortion:
+        companions = Companions(anatomy=AnatomicalImage("the first scan", first.scan.mean_b0()))
+        loaded = replace(loaded, phase=loaded.phase or PhaseEncoding(first.distortion.direction))
 
     def preprocessed() -> PreprocessedScan | Check:
         if (volumes := check_bootstrap(loaded.gradients, "It")).severity == "error":
             return volumes
-        done = preprocess(loaded, loaded.frame, settings)
+        done = preprocess(loaded, loaded.frame, settings, companions=companions)
         return next(iter(errors_among(done.checks)), done)
 
     return preprocessed

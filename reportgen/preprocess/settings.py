@@ -9,4 +9,7 @@ class PreprocessSettings(Settings):
     """The base of ``[scan]``, and of the tables of two scans that are compared."""
 
     trust_gradients: bool = Field(False, description="Go on although the orientation check fails.")
-    motion_correction: bool = Field(False, description="Correct rigid motion between volumes.")
+    motion_correction: bool = Field(
+        True,
+        description="Correct head motion and eddy currents, and leave out slices that dropped out.",
+    )

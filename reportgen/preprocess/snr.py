@@ -31,6 +31,8 @@ def measure_snr(fit: TensorFit) -> float | None:
         return None
     voxels = voxels[:: len(voxels) // 30_000 + 1]
     squares = fit.weights[voxels] * fit.residuals[voxels] ** 2
+    if fit.noise_gain is not None:
+        squares *= fit.noise_gain[fit.brain.data][voxels, None] ** 2
     # The median of χ² with k degrees of freedom is about k - 2/3.
     variance = np.median(squares.sum(axis=1) / (spare[voxels] - 2 / 3))
     return 1 / max(float(np.sqrt(variance)), 1 / _HIGHEST_SNR)

@@ -1,44 +1,82 @@
 """The one preprocessing stage, which every scan of every command goes through."""
 
-from reportgen.core.scan import Scan
+from reportgen.core.scan import Gradients, Scan
 from reportgen.core.volume import Volume
-from reportgen.io.scan import GradientFrame
+from reportgen.io.scan import GradientFrame, LoadedScan
 from reportgen.kernels.threads import side_by_side
 from reportgen.models.tensor.fit import fit_tensors
 from reportgen.models.tensor.noise_structure import measure_structure
 from reportgen.preprocess.brain_mask import brain_mask
-from reportgen.preprocess.motion_steps import find_dropout, find_motion, undo_motion
+from reportgen.preprocess.distortion.steps import find_distortion
+from reportgen.preprocess.joining import align_series
+from reportgen.preprocess.motion.steps import all_volumes, find_dropout, find_motion
 from reportgen.preprocess.orientation import check_orientation
-from reportgen.preprocess.scans import PreprocessedScan, Step, WorkingScan
+from reportgen.preprocess.resampling import resample_once
+from reportgen.preprocess.scans import (
+    Companions,
+    PreprocessedScan,
+    Series,
+    SeriesPlace,
+    Step,
+    WorkingScan,
+)
 from reportgen.preprocess.settings import PreprocessSettings
 from reportgen.preprocess.snr import check_snr, measure_snr
 
 STEPS: tuple[Step, ...] = (
     find_motion,
     find_dropout,
-    undo_motion,
+    find_distortion,
+    align_series,
+    resample_once,
 )
-"""The steps, in order. Each sees the scan as the steps before it left it."""
+"""The steps, in order. Those before ``resample_once`` only measure, and that one applies it all."""
 
 
 def preprocess(
-    scan: Scan, frame: GradientFrame, settings: PreprocessSettings, brain: Volume | None = None
+    scan: Scan,
+    frame: GradientFrame,
+    settings: PreprocessSettings,
+    brain: Volume | None = None,
+    companions: Companions | None = None,
 ) -> PreprocessedScan:
     """The scan after every step, with its tensors and the checks that need them.
 
     ``frame`` is that of the scan that ``read_scan`` returned. Without a ``brain`` mask, one is
     computed.
     """
-    working = WorkingScan(Scan(scan.signal, scan.gradients), brain or brain_mask(scan))
+    companions, brain = companions or Companions(), brain or brain_mask(scan)
+    series = _series(scan, brain), *(_series(s, brain_mask(s)) for s in companions.series)
+    if isinstance(scan, LoadedScan) and scan.marked_corrected:
+        given = settings.model_dump(include={"motion_correction"}, exclude_unset=True)
+        settings = settings.model_copy(update={"motion_correction": False} | given)
+    working = WorkingScan(series[0].scan, brain, series, companions)
     for step in STEPS:
         working = step(working, settings)
     fit = fit_tensors(working.scan, working.brain)
+    as_acquired = working.scan.noise_gain is None
     orientation, structure = side_by_side(
         lambda: check_orientation(fit, frame, settings.trust_gradients),
-        lambda: measure_structure(fit),
+        lambda: measure_structure(fit if as_acquired else fit_tensors(scan, brain)),
     )
     snr = measure_snr(fit)
-    checks = [orientation, *working.checks, check_snr(snr)]
     return PreprocessedScan(
-        working.scan, scan.gradients, fit, working.motion, working.dropout, snr, structure, checks
+        working.scan,
+        Gradients.joined([own.scan.gradients for own in series]),
+        fit,
+        *all_volumes(working.series),
+        snr,
+        structure,
+        [orientation, *working.checks, check_snr(snr)],
+        working.distortion,
+        working.anatomy_to_scan,
+        [
+            *(SeriesPlace(own.move, own.shift_direction) for own in working.series),
+            working.reverse_place,
+        ],
     )
+
+
+def _series(scan: Scan, brain: Volume) -> Series:
+    name, phase = (scan.name, scan.phase) if isinstance(scan, LoadedScan) else ("the scan", None)
+    return Series(name, Scan(scan.signal, scan.gradients), brain, phase)

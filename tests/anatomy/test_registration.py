@@ -7,9 +7,7 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 from threadpoolctl import threadpool_limits
 
-from reportgen.anatomy.matching import pose_matrix, sample
 from reportgen.anatomy.registration import register_to_template
-from reportgen.anatomy.rigid import register_rigid, register_t1
 from reportgen.core.arrays import transform, unit
 from reportgen.core.errors import InputError
 from reportgen.core.geometry.rotations import rotation_matrix, rotation_vector
@@ -21,6 +19,8 @@ from reportgen.io.scan import ScanFiles, read_scan
 from reportgen.models.tensor.fit import fit_tensors
 from reportgen.phantom.head import demo_head
 from reportgen.preprocess.brain_mask import brain_mask
+from reportgen.preprocess.registration.matching import pose_matrix, sample
+from reportgen.preprocess.registration.rigid import register_rigid, register_t1
 
 FAR_AND_TILTED = pose_matrix(np.array([200, -150, 90, np.radians(30), 0, 0]))
 

@@ -19,9 +19,9 @@ from reportgen.phantom.gradients import even_gradients
 from reportgen.phantom.head import demo_head
 from reportgen.phantom.signal import with_rician_noise
 from reportgen.preprocess.brain_mask import brain_mask
-from reportgen.preprocess.dropout import check_dropout, measure_dropout
-from reportgen.preprocess.motion import check_motion, measure_motion
-from reportgen.preprocess.motion_correction import resample
+from reportgen.preprocess.motion.dropout import check_dropout, measure_dropout
+from reportgen.preprocess.motion.measure import measure_motion
+from reportgen.preprocess.motion.steps import check_motion
 from reportgen.preprocess.orientation import check_orientation
 from reportgen.preprocess.settings import PreprocessSettings
 from reportgen.preprocess.snr import check_snr, measure_snr
@@ -71,10 +71,11 @@ def real(request, real_data):
     )
 
 
-def test_a_real_head_passes_as_supplied_and_warns_only_where_its_volumes_shift(real):
+def test_a_real_head_passes_as_supplied_and_would_warn_only_where_its_volumes_shift(real):
     name, _, quality = real
-    found = {check.id for check in quality.checks if check.severity != "ok"}
-    assert found == ({"head_motion"} if name in ("philips-32dir/dwi", "with-t1/dwi") else set())
+    assert {check.id for check in quality.checks if check.severity != "ok"} <= {"head_motion"}
+    warns = check_motion(quality.motion, corrected=False).severity == "warning"
+    assert warns == (name in ("philips-32dir/dwi", "with-t1/dwi", "sagittal/dwi"))
 
 
 def test_each_flip_and_swap_of_a_real_head_is_caught_in_either_frame(real):
@@ -176,7 +177,7 @@ def test_motion_is_a_warning_that_names_the_correction_and_is_no_dropout(moving)
     check = check_motion(moving[-1].motion, corrected=False)
     assert check.severity == "warning"
     assert "motion_correction = true" in check.message and "--motion-correction" in check.message
-    assert not moving[-1].dropout.dropped_slices.any()
+    assert not moving[-1].dropped_slices.any()
 
 
 def test_correction_turns_the_gradients_and_restores_the_fibre_directions(head, moving):
@@ -199,16 +200,6 @@ def test_correction_does_not_depend_on_the_threads(head, moving):
     with using_threads(1):
         again = preprocess(moving[0], WORLD, PreprocessSettings(motion_correction=True), head.brain)
     np.testing.assert_array_equal(again.scan.signal.data, moving[-1].scan.signal.data)
-
-
-def test_resampling_matches_scipys_cubic_spline_and_marks_what_was_not_seen():
-    image = np.random.default_rng(0).uniform(100, 200, (9, 10, 11)).astype(np.float32)
-    move = np.eye(4)
-    move[:3] = np.c_[Rotation.from_rotvec([0.1, -0.05, 0.2]).as_matrix(), [0.3, -1.2, 0.7]]
-    sources = transform(move, np.moveaxis(np.indices(image.shape), 0, -1))
-    seen = np.all((sources > -0.5) & (sources < np.array(image.shape) - 0.5), axis=-1)
-    expected = ndimage.affine_transform(image, move, mode="mirror") * seen
-    np.testing.assert_allclose(resample(image, move), expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("axis", [0, 2])

@@ -22,6 +22,7 @@ from reportgen.io.images.header import StoredImage
 from reportgen.io.images.nifti import open_nifti
 
 _NO_DICOM_FOUND = 2
+_PHASE_KEYS = "PhaseEncodingDirection", "PhaseEncodingAxis", "TotalReadoutTime"
 _ADVICE = "Export the series again, or convert it yourself and give the NIfTI file."
 
 # What dcm2niix prints when it goes on with a series that it could not read in full.
@@ -66,8 +67,11 @@ def dicom_files(folder: Path) -> list[Path]:
     return sorted(path for path in folder.rglob("*") if path.is_file())
 
 
-def open_dicom(folder: Path, diffusion: bool, series: str | None = None) -> StoredImage:
-    """The folder's one diffusion series, or its one 3D image, unless ``series`` chooses."""
+def open_dicom(folder: Path, diffusion: bool | None, series: str | None = None) -> StoredImage:
+    """The folder's one diffusion series, or its one 3D image, unless ``series`` chooses.
+
+    With ``diffusion`` None, a series of any kind will do.
+    """
     with tempfile.TemporaryDirectory(prefix="reportgen-") as scratch:
         damaged = _convert(folder, Path(scratch))
         found, refused = [], []
@@ -124,15 +128,25 @@ def _series(path: Path) -> _Series:
     bval, bvec, sidecar = (path.with_suffix(end) for end in (".bval", ".bvec", ".json"))
     table = read_fsl_table(bval, bvec, image.voxel_to_world) if bvec.exists() else None
     text = sidecar.read_text("utf-8", "replace") if sidecar.exists() else "{}"
-    description = json.loads(text, strict=False).get("SeriesDescription", "")
-    return _Series(path.stem, description, image, table)
+    keys = json.loads(text, strict=False)
+    image = replace(image, sidecar={key: keys[key] for key in _PHASE_KEYS if key in keys})
+    return _Series(path.stem, keys.get("SeriesDescription", ""), image, table)
 
 
 def _choose(
-    folder: Path, found: list[_Series], refused: list[str], diffusion: bool, wanted: str | None
+    folder: Path,
+    found: list[_Series],
+    refused: list[str],
+    diffusion: bool | None,
+    wanted: str | None,
 ) -> _Series:
     kind = "diffusion series" if diffusion else "3D series"
-    fitting = [s for s in found if (s.is_diffusion if diffusion else s.image.volumes == 1)]
+    kind = "series" if diffusion is None else kind
+    fitting = [
+        s
+        for s in found
+        if diffusion is None or (s.is_diffusion if diffusion else s.image.volumes == 1)
+    ]
     if not fitting:
         held = "; ".join([*map(str, found), *refused])
         raise DicomError(f"The folder {folder} holds no {kind}. It holds: {held}", _ADVICE)

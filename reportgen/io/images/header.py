@@ -1,7 +1,7 @@
 """An image as its header describes it, before its voxels are read."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -53,6 +53,8 @@ class StoredImage:
     segments: tuple[Segment, ...] = ()
     history: tuple[str, ...] = ()
     """The commands that made it, if its header lists them."""
+    sidecar: Mapping[str, Any] = field(default_factory=dict)
+    """For a DICOM series, its BIDS keys on phase encoding."""
 
     def __post_init__(self) -> None:
         self._check_size()

@@ -30,6 +30,8 @@ class Images:
     """The altered tissue round the lesions, as booleans. None if it was not looked for."""
     blind: Volume | None = None
     free_water: Volume | None = None
+    shifts: Volume | None = None
+    """The distortion that was corrected, in mm along ``scan["distortion"]["direction"]``."""
 
 
 @dataclass(frozen=True, eq=False)

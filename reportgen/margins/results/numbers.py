@@ -61,7 +61,11 @@ def _tract(name: str, findings: Findings) -> Numbers:
         if pair.tract == name and pair.approach:
             places = {"tract_mm": pair.approach.on_tract, "lesion_mm": pair.approach.on_lesion}
             closest = {key: point.round(2) for key, point in places.items()}
-            numbers["margins"][pair.lesion]["closest_approach"] = closest
+            shifts = findings.images.shifts
+            shift = (
+                abs(float(shifts.interpolate(pair.approach.on_tract[None])[0])) if shifts else None
+            )
+            numbers["margins"][pair.lesion]["closest_approach"] = closest | {"shift_mm": shift}
     return {
         "title": tract.title,
         "model": model,

@@ -39,7 +39,8 @@ FINDINGS_TYPES = (
     record_type(
         "images",
         Images,
-        "anatomy has_t1 brain tissue anisotropy template_white_matter altered blind free_water",
+        "anatomy has_t1 brain tissue anisotropy template_white_matter altered blind free_water "
+        "shifts",
     ),
     record_type(
         "findings",

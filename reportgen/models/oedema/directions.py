@@ -79,7 +79,7 @@ def read_through(
     signal, widths = scan.signal.data.copy(), np.zeros(brain.shape, np.float32)
     for part in parts:
         signal[part.data], widths[part.data] = pooled_signal(scan, part.data)
-    scan, water = without_free_water(Scan(brain.with_data(signal), scan.gradients), whole)
+    scan, water = without_free_water(replace(scan, signal=brain.with_data(signal)), whole)
     fit = fit_tensors(scan, brain)
     levels, directionless = np.zeros(brain.shape, np.float32), np.zeros(brain.shape, bool)
     for part in parts:

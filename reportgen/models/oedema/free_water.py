@@ -4,6 +4,8 @@ With one shell the share of water cannot be told from the tissue's own diffusivi
 taken out.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from reportgen.core.arrays import BoolArray
@@ -58,4 +60,4 @@ def without_free_water(scan: Scan, where: BoolArray) -> tuple[Scan, Volume | Non
     signal, measured = grid.data.copy(), grid.data[where]
     water = (shares * scan.mean_b0().data)[where][:, None] * decay
     signal[where] = np.maximum(measured - water, (1 - _MOST_WATER) * measured)
-    return Scan(grid.with_data(signal), scan.gradients), grid.with_data(shares)
+    return replace(scan, signal=grid.with_data(signal)), grid.with_data(shares)

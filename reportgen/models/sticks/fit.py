@@ -16,7 +16,12 @@ from reportgen.core.volume import Volume
 from reportgen.kernels.jit import kernel
 from reportgen.kernels.simd import WIDTH, where
 from reportgen.kernels.threads import in_chunks
-from reportgen.models.bootstrap import BootstrapSettings, leverage_factors, sign_keys
+from reportgen.models.bootstrap import (
+    BootstrapSettings,
+    leverage_factors,
+    residual_gains,
+    sign_keys,
+)
 from reportgen.models.odf.fit import LEAST_VOLUMES, odf_shell
 from reportgen.models.sticks.count import StickTest, count_sticks, pick_model, stick_test
 from reportgen.models.sticks.evidence import noise_variances, stick_penalties
@@ -144,6 +149,7 @@ def fit_sticks(
 
     in_chunks(judge, len(voxels), _BRICKS_AT_ONCE)
     counts[voxels < 0] = candidates[voxels < 0] = 0
+    signal *= residual_gains(voxels, scan.noise_gain, bootstrap, rules)[:, None]
     keys = sign_keys(np.maximum(voxels, 0), brain, bootstrap, rules)
     return StickFit(
         scheme,

@@ -15,7 +15,13 @@ from reportgen.core.scan import Gradients
 from reportgen.kernels.jit import inline, kernel
 from reportgen.kernels.random import random_bits, sign_of_bit
 from reportgen.kernels.simd import ROW, Row, load_row, row_of, store, transposed
-from reportgen.models.bootstrap import GROUP, BootstrapSettings, leverage_factors, sign_keys
+from reportgen.models.bootstrap import (
+    GROUP,
+    BootstrapSettings,
+    leverage_factors,
+    residual_gains,
+    sign_keys,
+)
 from reportgen.models.tensor.fit import (
     LEAST_DEGREES_OF_FREEDOM,
     UNKNOWNS,
@@ -68,6 +74,7 @@ def tensor_bootstrap(fit: TensorFit, settings: BootstrapSettings) -> TensorBoots
     residuals *= fit.residuals
     residuals *= fit.weights
     voxels = np.flatnonzero(fit.brain.data)
+    residuals *= residual_gains(voxels, fit.noise_gain, settings, fit.rules)[:, None]
     keys = sign_keys(voxels, fit.brain, settings, fit.rules)
     return TensorBootstrap(design, residuals, fit.inverse_normals, voxels, keys, settings.seed)
 

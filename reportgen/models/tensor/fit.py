@@ -48,6 +48,8 @@ class TensorFit:
     leverages: FloatArray
     inverse_normals: FloatArray
     """(voxels, 7, 8): the tensor's change for a unit change in each entry of XᵀW ln S."""
+    noise_gain: FloatArray | None = None
+    """The scan's, if it was resampled."""
     rules: VoxelRules | None = None
     """Set if the fit was made ready for tracking through altered tissue."""
 
@@ -102,7 +104,7 @@ def fit_tensors(scan: Scan, brain: Volume) -> TensorFit:
     tensors[brain.data] = fitted[:, :6]
     return TensorFit(
         brain.with_data(tensors), brain, gradients, fitted[:, 6], residuals, weights, leverages,
-        inverses,
+        inverses, scan.noise_gain,
     )  # fmt: skip
 
 

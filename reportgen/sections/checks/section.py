@@ -21,5 +21,5 @@ CHECKS = Section[None](
     compute=no_result,
     draw=_draw,
     templates={Part.BACK: "appendix.html"},
-    figure_kinds=("motion", "template_fit", "t1_alignment"),
+    figure_kinds=("motion", "template_fit", "t1_alignment", "distortion"),
 )

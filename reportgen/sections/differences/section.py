@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import ndimage
 
-from reportgen.anatomy.rigid import RigidFit
 from reportgen.core.arrays import BoolArray
 from reportgen.core.checks import Check
 from reportgen.core.volume import Volume
@@ -27,6 +26,7 @@ from reportgen.margins.other_margins import (
 from reportgen.margins.results.findings import Findings
 from reportgen.models.tensor.fit import fit_tensors
 from reportgen.preprocess.reading import with_role
+from reportgen.preprocess.registration.rigid import RigidFit
 from reportgen.sections.differences.added_noise import noisier
 from reportgen.sections.differences.difference import (
     Difference,

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from reportgen.anatomy.rigid import GOOD_SCORE, RigidFit, register_rigid
 from reportgen.core.arrays import FloatArray, scaling
 from reportgen.core.checks import Check
 from reportgen.core.scan import Scan
 from reportgen.core.volume import Volume
 from reportgen.kernels.threads import ordered_map
 from reportgen.models.tensor.fit import TensorFit, as_components, as_matrices, fractional_anisotropy
+from reportgen.preprocess.registration.rigid import GOOD_SCORE, RigidFit, register_rigid
 
 LEAST_COVERAGE = 0.8
 

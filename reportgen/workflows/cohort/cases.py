@@ -18,7 +18,7 @@ from reportgen.workflows.patient.case_file import CaseSource, Tables, lesions_by
 
 log = logging.getLogger(__name__)
 
-_FILES = ("dwi", "bval", "bvec", "grad", "mask", "t1", "repeat", "oedema")
+_FILES = ("dwi", "bval", "bvec", "grad", "mask", "t1", "t2", "reverse", "repeat", "oedema")
 _COLUMNS = ("id", "case", *_FILES, "series", "lesion", "tracts", "note")
 _SYNONYMS = {
     "subject": "id", "subject_id": "id", "participant_id": "id", "lesions": "lesion",

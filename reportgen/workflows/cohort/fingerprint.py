@@ -14,6 +14,7 @@ from reportgen.io.dicom.series import dicom_files
 from reportgen.io.images.formats import open_image
 from reportgen.io.output.folder import written_files
 from reportgen.io.scan import ScanFiles, scan_sources
+from reportgen.io.sidecars import find_sidecars
 from reportgen.workflows.patient.case import Case
 from reportgen.workflows.patient.inputs.reading import scan_files
 from reportgen.workflows.provenance import digest
@@ -24,7 +25,9 @@ def fingerprint(case: Case, site: Path | None, *choices: Any) -> str:
     files = [
         path for path in (*_files(case), *_files(site)) if not case.demo or path != case.scan.dwi
     ]
-    files += [] if case.demo else scan_sources(scan_files(case.scan))
+    for series in () if case.demo else scan_files(case.scan):
+        files += scan_sources(series)
+    files += find_sidecars(case.scan.reverse) if case.scan.reverse else []
     files += scan_sources(ScanFiles(case.scan.repeat)) if case.scan.repeat else []
     for tract in case.tracts.values():
         files += read_protocol(tract.protocol).sources if tract.protocol else ()

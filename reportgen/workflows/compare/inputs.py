@@ -60,6 +60,8 @@ def read_comparison(a: Path, b: Path, settings: ComparisonSettings) -> Compariso
     """
     tractograms = _are_tractograms(a, b)
     _refuse_idle_keys(settings, tractograms)
+    if settings.lesion and settings.lesion.drawn_on:
+        raise InputError("lesion.drawn_on is for reportgen run.", "Give the lesion in A's world.")
     reader = InputReader()
     start = read_rigid_transform(settings.start) if settings.start else None
     lesion = reader.region(settings.lesion, "lesion") if settings.lesion else None

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from reportgen.core.settings import Coordinate, FilePath, Position, Settings
+from reportgen.core.settings import Coordinate, FilePath, Position, Settings, beside_file
 from reportgen.core.tract import MOST_REGIONS
 from reportgen.preprocess.settings import PreprocessSettings
 from reportgen.workflows.patient.options import ReportOptions
@@ -24,6 +24,12 @@ class RegionTable(Settings):
     sphere: tuple[Coordinate, ...] | None = Field(None, description="`[x, y, z, r]` in world mm.")
     box: tuple[Coordinate, ...] | None = Field(
         None, description="`[x0, x1, y0, y1, z0, z1]` in world mm."
+    )
+    drawn_on: Literal["dwi", "t1", "world"] | FilePath | None = Field(
+        None,
+        union_mode="left_to_right",
+        description="What it was drawn on: `dwi`, `t1` or another image's file, or `world` if it "
+        "is in its true place already. The default for a mask is the image whose grid it has.",
     )
 
     @model_validator(mode="before")
@@ -60,12 +66,26 @@ class SubjectTable(Settings):
 class ScanTable(PreprocessSettings):
     """The ``[scan]`` table: the diffusion scan, its companion files and their preprocessing."""
 
-    dwi: FilePath = Field(description="The diffusion scan: a file or a DICOM folder.")
+    dwi: FilePath | tuple[FilePath, ...] = Field(
+        description="The diffusion scan: a file or a DICOM folder, or a list of them to be joined."
+    )
+    reverse: FilePath | None = Field(
+        None, description="A scan with the opposite phase encoding: b0s alone, or a whole series."
+    )
+    phase_axis: Literal["i", "j", "k", "i-", "j-", "k-"] | None = Field(
+        None, description="The stored axis of phase encoding, if no sidecar or DICOM gives it."
+    )
+    distortion: Literal["auto", "reverse", "anatomy", "off"] = Field(
+        "auto", description="What to correct distortion by. `auto` takes the best that there is."
+    )
     bval: FilePath | None = Field(None, description="FSL b-values. The default lies beside `dwi`.")
     bvec: FilePath | None = Field(None, description="FSL directions, likewise.")
     grad: FilePath | None = Field(None, description="An MRtrix table, in place of those two.")
     mask: FilePath | None = Field(None, description="A brain mask. The default is computed.")
     t1: FilePath | None = Field(None, description="The anatomy behind every figure.")
+    t2: FilePath | None = Field(
+        None, description="An image to correct distortion by, in place of `t1`."
+    )
     oedema: RegionTable | None = Field(
         None, description="The altered tissue round the lesions. The default is found in the scan."
     )
@@ -84,6 +104,33 @@ class ScanTable(PreprocessSettings):
         None,
         description="Whether it was denoised, for a warning. Unset, its name and header decide.",
     )
+
+    @property
+    def scans(self) -> tuple[Path, ...]:
+        """The paths of ``dwi``. The first gives the grid, and the others are joined to it."""
+        return self.dwi if isinstance(self.dwi, tuple) else (self.dwi,)
+
+    @field_validator("dwi", mode="wrap")
+    @classmethod
+    def _paths(cls, dwi: Any, handler: Any, info: ValidationInfo) -> Any:
+        paths = dwi if isinstance(dwi, list | tuple) else [dwi]
+        if not (0 < len(paths) <= 16 and all(isinstance(path, str | Path) for path in paths)):
+            raise ValueError("it must be a path in quotes, or a list of up to 16")
+        for path in paths:
+            beside_file(Path(path), info)
+        return handler(paths[0] if len(paths) == 1 else paths)
+
+    @model_validator(mode="after")
+    def _can_be_corrected(self) -> Self:
+        if len(self.scans) > 1 and (self.bval or self.bvec or self.grad):
+            raise ValueError("several series need their gradients beside or in them")
+        if len({path.resolve() for path in self.scans}) < len(self.scans):
+            raise ValueError("dwi names one series twice, which would hide its noise")
+        if self.distortion == "reverse" and not (self.reverse or len(self.scans) > 1):
+            raise ValueError('distortion = "reverse" needs reverse, or a second series in dwi')
+        if self.distortion == "anatomy" and not (self.t1 or self.t2):
+            raise ValueError('distortion = "anatomy" needs t1 or t2')
+        return self
 
 
 class TractTable(Settings):
@@ -146,6 +193,7 @@ class ExportTable(Settings):
         description="Write contours and bundles on the T1's grid, or else on the scan's. Unset, "
         "they are written if there is a T1.",
     )
+    corrected: bool = Field(False, description="Write the corrected scan with its gradients.")
     dicom: bool = Field(False, description="Write the PDF and the contours into the DICOM study.")
 
 

@@ -16,7 +16,7 @@ Tables = dict[str, Any]
 _REGION_KEYS = {"file", "sphere", "box"}
 _PATH_KEYS = {
     "dwi", "bval", "bvec", "grad", "mask", "t1", "repeat", "oedema", "file", "seed", "include",
-    "exclude", "stop", "protocol", "streamlines", "guide",
+    "exclude", "stop", "protocol", "streamlines", "guide", "reverse", "t2", "drawn_on",
 }  # fmt: skip
 
 
@@ -58,6 +58,7 @@ class CaseSource:
             if isinstance(value, list):
                 return [moved(item, key) for item in value]
             is_path = key in _PATH_KEYS or (key in ("style", "confidence") and "." in str(value))
+            is_path &= not (key == "drawn_on" and value in ("dwi", "t1", "world"))
             return self.folder / value if is_path and isinstance(value, str) else value
 
         return moved(self.tables, "")
@@ -83,7 +84,7 @@ def merge(tables: Tables, changes: Mapping[str, Any], depth: int = 0) -> Tables:
             kept = (
                 old
                 if isinstance(old, dict)
-                and not (is_region and old.keys() <= _REGION_KEYS | {"label"})
+                and not (is_region and old.keys() <= _REGION_KEYS | {"label", "drawn_on"})
                 else {}
             )
             inner = merge(kept, value, depth + 1)

@@ -37,7 +37,12 @@ def with_demo_patient(source: CaseSource, folder: Path) -> CaseSource:
     asked = source.tables.get("tracts") or {name: {} for name in known}
     tables = {
         "subject": {"id": "Synthetic demo", "note": _NOTE},
-        "scan": {"dwi": str(files["dwi"]), "t1": str(files["t1"]), "align_t1": False},
+        "scan": {
+            "dwi": str(files["dwi"]),
+            "t1": str(files["t1"]),
+            "align_t1": False,
+            "distortion": "off",
+        },
         "tracking": {"seeds": 400},  # nearly all of them survive in a phantom
         "lesions": source.tables.get("lesions", {"tumour": str(files["tumour"])}),
     }

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.special import expit
 
 from reportgen.core.checks import Check
-from reportgen.core.settings import public_name
 from reportgen.core.volume import Volume
 from reportgen.io.files import stem
 from reportgen.margins.analysis import PatientAnalysis
 from reportgen.margins.results.findings import Findings, Images
+from reportgen.preprocess.motion.steps import moved
+from reportgen.preprocess.scans import PreprocessedScan
 from reportgen.workflows.patient.case import Case
 from reportgen.workflows.patient.inputs.reading import Inputs
 from reportgen.workflows.provenance import digests, software
@@ -26,8 +27,8 @@ def findings_of(
 ) -> Findings:
     """The findings of every report, before any section adds its own."""
     case = case.model_copy(update=dict(analysis.options))
-    name = stem(case.scan.dwi)
-    if case.scan.dwi.is_dir() or name.lower() in _NAMES_OF_ANY_SCAN:
+    name = stem(case.scan.scans[0])
+    if case.scan.scans[0].is_dir() or name.lower() in _NAMES_OF_ANY_SCAN:
         name = "Unnamed subject"
     subject = {"id": case.subject.id or name, "note": case.subject.note}
     return Findings(
@@ -42,7 +43,9 @@ def findings_of(
         options=case.options(),
         provenance={
             **software(),
-            "scan_name": "DICOM series" if case.scan.dwi.is_dir() else public_name(case.scan.dwi),
+            "scan_name": " + ".join(
+                "DICOM series" if path.is_dir() else path.name for path in case.scan.scans
+            ),
             # A series may be chosen by its description, which may name the patient.
             "settings": case.model_dump(mode="json", exclude={"scan": {"series"}}),
             "inputs": digests(inputs.sources),
@@ -60,13 +63,31 @@ def _scan_facts(case: Case, inputs: Inputs, analysis: PatientAnalysis) -> dict[s
         "directions": preprocessed.acquired.distinct_directions(),
         "snr": preprocessed.snr,
         "motion_mm": preprocessed.motion and preprocessed.motion.displacement_mm.round(3),
-        "motion_corrected": bool(preprocessed.motion) and case.scan.motion_correction,
-        "dropped_slices": preprocessed.dropout and np.asarray(preprocessed.dropout.dropped_slices),
+        "motion_corrected": preprocessed.resampled
+        and case.scan.motion_correction
+        and moved(preprocessed.motion),
+        "eddy_mm": preprocessed.motion and preprocessed.motion.eddy_mm.round(3),
+        "series": len(case.scan.scans),
+        "resampled": preprocessed.resampled,
+        "distortion": _distortion_facts(preprocessed),
+        "dropped_slices": preprocessed.dropped_slices,
         "leverage_correction": case.bootstrap.correction_for(preprocessed.fit.gradients),
         "noise_correlation": preprocessed.structure.correlation,
         "residual_flatness": preprocessed.structure.flatness,
         "template_correlation": analysis.registration and analysis.registration.score,
         "t1_registered": bool(inputs.t1) and case.scan.align_t1,
+    }
+
+
+def _distortion_facts(preprocessed: PreprocessedScan) -> dict[str, Any] | None:
+    if not (distortion := preprocessed.distortion):
+        return None
+    usual, most = distortion.size_mm(preprocessed.brain)
+    return {
+        "source": distortion.source,
+        "direction": distortion.direction.round(4),
+        "rms_mm": usual,
+        "p99_mm": most,
     }
 
 
@@ -86,6 +107,9 @@ def _images(analysis: PatientAnalysis, t1: Volume | None) -> Images:
     anatomy = anatomy.with_data(np.rint(255 * anatomy.data).astype(np.uint8))
     template = analysis.registration.white_matter if analysis.registration else None
     images = Images(anatomy, bool(t1), brain, brain.with_data(tissue), anisotropy, template)
+    if distortion := analysis.preprocessed.distortion:
+        shifts = distortion.shift_at(brain.centres()).astype(np.float32)
+        images = replace(images, shifts=brain.with_data(shifts))
     reading = analysis.tissue
     if not reading.altered.whole.data.any():
         return images

@@ -29,7 +29,11 @@ from reportgen.workflows.patient.inputs.preparation import (
     prepare_or_refuse,
 )
 from reportgen.workflows.patient.output.data_files import write_data_files
-from reportgen.workflows.patient.output.export import plan_export, write_export
+from reportgen.workflows.patient.output.export import (
+    plan_export,
+    write_corrected_scan,
+    write_export,
+)
 from reportgen.workflows.patient.output.stored import store_findings
 
 log = logging.getLogger(__name__)
@@ -56,6 +60,8 @@ def run_patient(
         require_machine_for(formats)
         with staged_output(out, PATIENT) as folder:
             findings = _findings(case, prepared, checks, sections, progress)
+            if case.export.corrected:
+                write_corrected_scan(prepared.preprocessed.scan, folder)
             del prepared
             if synthetic:
                 shutil.copytree(synthetic, folder / "inputs")

@@ -1,13 +1,14 @@
 """Many simulated scans of one phantom, each put through the same steps as a patient's."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from reportgen.core.progress import Advance
+from reportgen.core.region import Mask
 from reportgen.core.scan import Scan
 from reportgen.core.tract import TractDefinition
 from reportgen.kernels.threads import ordered_map
@@ -18,14 +19,20 @@ from reportgen.margins.options import Options
 from reportgen.margins.tract import LEADING
 from reportgen.models.tensor.fit import fit_tensors
 from reportgen.models.tensor.noise_structure import measure_structure
+from reportgen.phantom.artefacts import random_moves, susceptibility_field, with_artefacts
 from reportgen.phantom.phantom import Phantom
 from reportgen.phantom.processing import denoised, upsampled
 from reportgen.phantom.simple import crossing_tubes, curved_tube, straight_tube
+from reportgen.preprocess.distortion.field import Distortion
+from reportgen.preprocess.motion.measure import motion_of
+from reportgen.preprocess.resampling import resample_once
+from reportgen.preprocess.scans import Companions, Series, WorkingScan
+from reportgen.preprocess.settings import PreprocessSettings
 from reportgen.tracking.ensemble import plan_ensemble
 from reportgen.tracking.tensor.field import TensorReplicates
 
 Geometry = Literal["straight", "curved", "crossing"]
-Processing = Literal["none", "upsampled", "in_plane", "denoised"]
+Processing = Literal["none", "upsampled", "in_plane", "denoised", "corrected"]
 
 PHANTOMS: dict[str, Callable[..., Phantom]] = {
     "straight": straight_tube,
@@ -75,6 +82,9 @@ def run_trials(
     """
     phantom = PHANTOMS[cell.geometry](directions=cell.directions, snr=None)
     name = next(iter(phantom.tracts))
+    process: Callable[[Scan], Scan] = partial(_processed, cell=cell)
+    if cell.processing == "corrected":
+        phantom, process = _with_known_artefacts(phantom)
     measure = partial(_scanned, phantom, phantom.tubes[name].definition(seed_at, 0.1, 0.9))
     identity = [
         options.bootstrap.seed,
@@ -84,11 +94,10 @@ def run_trials(
     ]
 
     def trial(seed: int) -> _Scanned:
-        scan = _processed(phantom.rescanned(cell.snr, seed).scan, cell)
-        return measure(scan, options, {"seed": seed})
+        return measure(process, phantom.rescanned(cell.snr, seed).scan, options, {"seed": seed})
 
-    clean = phantom.scan if cell.processing == "denoised" else _processed(phantom.scan, cell)
-    truth, results = measure(clean, options, {"replicates": 2}), []
+    of_truth = (lambda scan: scan) if cell.processing == "denoised" else process
+    truth, results = measure(of_truth, phantom.scan, options, {"replicates": 2}), []
     for scanned in ordered_map(
         trial, np.random.default_rng(identity).integers(2**31, size=scans).tolist()
     ):
@@ -116,13 +125,41 @@ def _processed(scan: Scan, cell: Cell) -> Scan:
     return denoised(scan) if cell.processing == "denoised" else scan
 
 
+def _with_known_artefacts(phantom: Phantom) -> tuple[Phantom, Callable[[Scan], Scan]]:
+    """The phantom distorted and moved, and a function that resamples its scans back.
+
+    A tube shows too little for a correction to be fitted, so the true one is applied.
+    """
+    grid, phase = phantom.brain, np.array([0.0, 1.0, 0.0])
+    everywhere = grid.with_data(np.ones(grid.shape, bool))
+    field, centre = susceptibility_field(everywhere, 3.0), Mask(everywhere).centroid()
+    poses, affines = random_moves(phantom.scan.gradients, centre, phase, 1.5, 0.5, seed=0)
+    motion = motion_of(poses, affines, everywhere)
+    moved = with_artefacts(phantom.noise_free, field, phase, (poses, affines))
+
+    def corrected(scan: Scan) -> Scan:
+        series = Series("", scan, everywhere, motion=motion, shift_direction=phase)
+        distortion = Distortion(field, phase, "reverse")
+        working = WorkingScan(scan, everywhere, (series,), Companions(), distortion)
+        return resample_once(working, PreprocessSettings()).scan
+
+    return replace(phantom, scan=moved, noise_free=moved), corrected
+
+
 def _scanned(
-    phantom: Phantom, tract: TractDefinition, scan: Scan, options: Options, changes: dict[str, int]
+    phantom: Phantom,
+    tract: TractDefinition,
+    process: Callable[[Scan], Scan],
+    acquired: Scan,
+    options: Options,
+    changes: dict[str, int],
 ) -> _Scanned:
     """The seed points are the same in every scan, and the bootstrap's signs are not."""
+    scan = process(acquired)
     brain = scan.signal.with_data(np.ones(scan.signal.shape, bool))
     fit = fit_tensors(scan, brain)
-    structure = measure_structure(fit)
+    # As for a patient, the noise of a corrected scan is judged as it was acquired.
+    structure = measure_structure(fit if scan.noise_gain is None else fit_tensors(acquired, brain))
     bootstrap = options.bootstrap.for_noise(structure).model_copy(update=changes)
     options = options.model_copy(update={"bootstrap": bootstrap})
     targets = MarginTargets(brain, {"": surface_of(phantom.lesion)}, options.margins.percentile)

@@ -42,6 +42,7 @@ def write_data_files(findings: Findings, folder: Path) -> None:
         ("altered_tissue", images.altered),
         ("blind_zone", images.blind),
         ("free_water", images.free_water),
+        ("distortion_mm", images.shifts),
     ):
         if image:
             write_nifti(image, maps / f"{name}.nii.gz")

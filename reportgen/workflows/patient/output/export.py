@@ -10,6 +10,7 @@ from reportgen.core.arrays import FloatArray, transform
 from reportgen.core.bundle import Bundle
 from reportgen.core.errors import InputError
 from reportgen.core.region import rasterise
+from reportgen.core.scan import Scan
 from reportgen.core.volume import Volume
 from reportgen.io.axes import axis_directions
 from reportgen.io.dicom.export import (
@@ -18,6 +19,7 @@ from reportgen.io.dicom.export import (
     write_encapsulated_pdf,
     write_segmentation,
 )
+from reportgen.io.gradients.table import write_fsl_table
 from reportgen.io.images.formats import write_nifti
 from reportgen.io.images.labels import LEVELS, contour_labels
 from reportgen.io.output.folder import file_stem
@@ -44,13 +46,13 @@ def plan_export(case: Case, prepared: PreparedCase, formats: frozenset[str]) -> 
     """What to export, settled before the long work so that a mistake shows at once."""
     inputs, source = prepared.inputs, None
     if case.export.dicom:
-        if not case.scan.dwi.is_dir():
+        if not case.scan.scans[0].is_dir():
             raise InputError(
-                f"DICOM export needs a DICOM scan, and {case.scan.dwi.name} is not one."
+                f"DICOM export needs a DICOM scan, and {case.scan.scans[0].name} is not one."
             )
         if "pdf" not in formats:
             raise InputError("DICOM export holds the PDF, so the formats must include pdf.")
-        source = source_image(case.scan.dwi, prepared.series_name)
+        source = source_image(case.scan.scans[0], prepared.series_name)
     labels = inputs.t1_grid is not None if case.export.labels is None else case.export.labels
     return Export(
         (inputs.t1_grid or prepared.preprocessed.brain) if labels else None,
@@ -59,10 +61,17 @@ def plan_export(case: Case, prepared: PreparedCase, formats: frozenset[str]) -> 
     )
 
 
+def write_corrected_scan(scan: Scan, folder: Path) -> None:
+    """Write the scan that was tracked into ``export``, with its turned gradients in FSL's form."""
+    (folder / "export").mkdir(exist_ok=True)
+    write_nifti(scan.signal, folder / "export/dwi_corrected.nii.gz")
+    write_fsl_table(scan.gradients, scan.signal.voxel_to_world, folder / "export/dwi_corrected")
+
+
 def write_export(findings: Findings, export: Export, folder: Path) -> None:
     """Write the label images, bundles and DICOM files that were planned into ``export/``."""
     if export.grid or export.dicom_source:
-        (folder / "export").mkdir()
+        (folder / "export").mkdir(exist_ok=True)
         (folder / "export/contents.json").write_text(as_json(_contents(findings)), "utf-8")
     if export.grid:
         _write_labels(findings, export.grid, export.to_scan, folder / "export")

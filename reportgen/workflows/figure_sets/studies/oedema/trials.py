@@ -51,7 +51,7 @@ def analyse(
         t1=None,
         t1_grid=None,
         t1_to_scan=np.eye(4),
-        t1_mask=None,
+        mask=None,
         lesions={"lesion": lesion.core} if lesion else {},
         oedema=None,
         surfaces={},

@@ -7,7 +7,12 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import ndimage
 
-from reportgen.anatomy.matching import (
+from reportgen.core.arrays import FloatArray, scaling, transform
+from reportgen.core.checks import Check
+from reportgen.core.geometry.rotations import rotation_vector
+from reportgen.core.scan import Scan
+from reportgen.core.volume import Volume
+from reportgen.preprocess.registration.matching import (
     ResidualFunction,
     blurred,
     gauss_newton,
@@ -15,11 +20,6 @@ from reportgen.anatomy.matching import (
     sample,
     with_gradients,
 )
-from reportgen.core.arrays import FloatArray, scaling, transform
-from reportgen.core.checks import Check
-from reportgen.core.geometry.rotations import rotation_vector
-from reportgen.core.scan import Scan
-from reportgen.core.volume import Volume
 
 GOOD_SCORE = 0.33
 SMALL_SHIFT_MM, SMALL_TURN_DEG = 2.0, 2.0
@@ -47,9 +47,11 @@ class RigidFit:
         return Volume(volume.data, self.moving_to_fixed @ volume.voxel_to_world)
 
 
-def register_t1(t1: Volume, scan: Scan, fa: Volume, brain: Volume) -> tuple[RigidFit, Check]:
+def register_t1(
+    t1: Volume, scan: Scan, fa: Volume, brain: Volume, start: FloatArray | None = None
+) -> tuple[RigidFit, Check]:
     """Bring an anatomical image, with or without its skull, onto the diffusion scan."""
-    fit = register_rigid(t1, [scan.mean_b0(), scan.mean_weighted(), fa], brain)
+    fit = register_rigid(t1, [scan.mean_b0(), scan.mean_weighted(), fa], brain, start)
     move = f"{fit.shift_mm:.1f} mm and {fit.angle_deg:.1f}°"
     if fit.score < GOOD_SCORE:
         message = (
@@ -79,7 +81,7 @@ def register_rigid(
         used = blurred([brain], blur, spacing).data[..., 0] > 0.5
         points = level.centres()[used] - centre
         image = with_gradients(_detail([moving], blur, blur))
-        mismatch = _unexplained(image, _predictors(level.data[used]))
+        mismatch = _unexplained(image, quadratic_terms(level.data[used]))
         pose, cost = min(
             (gauss_newton(mismatch, points, p, steps) for p in poses), key=lambda f: f[1]
         )
@@ -116,7 +118,7 @@ def _detail(images: Sequence[Volume], blur_mm: float, spacing_mm: float) -> Volu
     return level.with_data(((level.data - local) / (np.abs(local) + floor)).astype(np.float32))
 
 
-def _predictors(channels: FloatArray) -> FloatArray:
+def quadratic_terms(channels: FloatArray) -> FloatArray:
     """The terms (N, K) of a quadratic in the fixed images."""
     values = np.tanh((channels - channels.mean(axis=0)) / (3 * channels.std(axis=0) + 1e-9)).T
     products = [a * b for a, b in combinations_with_replacement(values, 2)]

@@ -1,5 +1,6 @@
 """Slices that lost signal because the head moved while they were encoded."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,10 +8,11 @@ from scipy import ndimage
 
 from reportgen.core.arrays import Array, FloatArray, IntArray, transform
 from reportgen.core.checks import Check
-from reportgen.core.scan import Scan
+from reportgen.core.scan import Gradients, Scan
 from reportgen.core.volume import Volume
 from reportgen.io.files import counted, numbered
-from reportgen.preprocess.motion import Motion
+from reportgen.models.tensor.fit import LEAST_DEGREES_OF_FREEDOM, tensor_volumes
+from reportgen.preprocess.motion.measure import Motion
 
 DROPOUT_LOSS = 0.2
 """A slice has dropped out if it lacks this share of its expected signal."""
@@ -51,7 +53,7 @@ def measure_dropout(scan: Scan, brain: Volume, motion: Motion | None) -> Dropout
     Headers seldom say across which axis the slices were taken, so the worst axis is kept.
     """
     gradients = scan.gradients
-    poses = motion.poses if motion else np.tile(np.eye(4), (len(gradients), 1, 1))
+    poses = motion.affines if motion else np.tile(np.eye(4), (len(gradients), 1, 1))
     points, point_mm3 = _inner_points(brain)
     losses = [np.full((len(gradients), size), np.nan) for size in brain.shape]
     for volumes in (np.flatnonzero(~gradients.weighted), *gradients.shells().values()):
@@ -116,8 +118,27 @@ def _loss(relative: FloatArray, directions: FloatArray) -> FloatArray:
     return np.where(predictable, loss, np.nan)
 
 
-def check_dropout(dropout: Dropout) -> Check:
-    """The check on slice dropout: a warning if any slice lacks more than ``DROPOUT_LOSS``."""
+def spare_volumes(gradients: Gradients) -> int:
+    """How many weighted volumes a voxel can lose, and still show its noise to the bootstrap."""
+    weighted = int(gradients[tensor_volumes(gradients)].weighted.sum())
+    return max(weighted - 6 - LEAST_DEGREES_OF_FREEDOM, 0)
+
+
+def joined_dropout(dropouts: Sequence[Dropout]) -> Dropout:
+    """The losses of several series, as one table."""
+    slices = max(own.loss.shape[1] for own in dropouts)
+    losses = [
+        np.pad(own.loss, ((0, 0), (0, slices - own.loss.shape[1])), constant_values=np.nan)
+        for own in dropouts
+    ]
+    return Dropout(np.concatenate(losses), dropouts[0].axis)
+
+
+def check_dropout(dropout: Dropout, spare: int = 0) -> Check:
+    """The check on slices that lack more than ``DROPOUT_LOSS``.
+
+    It is a note if they can all be left out, since no slice has more of them than are ``spare``.
+    """
     if np.isnan(dropout.loss).all():
         message = (
             "Dropout was not measured: the slices are too small, or the volumes too few or unlike."
@@ -133,6 +154,9 @@ def check_dropout(dropout: Dropout) -> Check:
     message = (
         f"Signal dropped out of {counted(count, 'slice')}, in "
         f"{numbered('volume', np.flatnonzero(dropout.dropped_slices))}, by up to {worst:.0%} "
-        f"(the warning level is {DROPOUT_LOSS:.0%}). Fibre directions in those slices may be wrong."
+        f"(the warning level is {DROPOUT_LOSS:.0%})."
     )
-    return Check("slice_dropout", "warning", message)
+    if np.sum(dropout.loss > DROPOUT_LOSS, axis=0).max() <= spare:
+        return Check("slice_dropout", "note", f"{message} They were left out of every fit.")
+    message += " Only the worst could be left out." * bool(spare)
+    return Check("slice_dropout", "warning", f"{message} Fibre directions there may be wrong.")

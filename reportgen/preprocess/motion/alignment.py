@@ -3,6 +3,7 @@
 A pose (4, 4) takes a point of the head to where an image shows it, in world mm.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from reportgen.kernels.jit import kernel
 from reportgen.kernels.vectors import mapped, vector_at
 
 _SETTLED_MM = 0.02
-_MOST_STEPS = 40
+MOST_STEPS = 40
 _BINS = 48
 
 
@@ -26,7 +27,9 @@ class AlignmentSample:
     world_to_voxel: FloatArray
     points: FloatArray
 
-    def sample(self, volumes: IntArray, poses: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def sample(
+        self, volumes: IntArray, poses: FloatArray | Mapping[int, FloatArray]
+    ) -> tuple[FloatArray, FloatArray]:
         """The values (V, P) of ``volumes`` in their poses, and their mean's Jacobian (P, 6).
 
         The Jacobian is the change with the pose. Values are NaN outside the image.
@@ -40,6 +43,11 @@ class AlignmentSample:
         slopes /= np.maximum(np.isfinite(values).sum(axis=0), 1)[:, None]
         arms = self.points - self.points.mean(axis=0)
         return values, np.hstack([slopes, np.cross(arms, slopes)])
+
+    @property
+    def arms(self) -> FloatArray:
+        """The points (P, 3), from their centre."""
+        return self.points - self.points.mean(axis=0)
 
     def moves(self, steps: FloatArray) -> FloatArray:
         """Shifts and rotation vectors (V, 6) about the points' centre, as matrices (V, 4, 4)."""
@@ -58,35 +66,6 @@ def mean_of_seen(values: FloatArray) -> FloatArray:
     )
 
 
-def align_least_squares(probe: AlignmentSample, volumes: IntArray, poses: FloatArray) -> None:
-    """Update the ``poses`` of ``volumes`` that share a contrast, by Gauss-Newton steps.
-
-    Each point counts by the inverse of its variance over the volumes, so white matter, whose
-    brightness follows the gradient's direction, does not pass for motion.
-    """
-    for _ in range(_MOST_STEPS if len(volumes) > 1 else 0):
-        values, slopes = probe.sample(volumes, poses)
-        mean = mean_of_seen(values)
-        seen = np.isfinite(values - mean)
-        mean = np.nan_to_num(mean).astype(np.float32)
-        values = np.where(seen, values, 0)
-        gains = (values @ mean) / np.maximum(seen @ mean**2, 1e-30)
-        # A volume without signal has no pose to find.
-        seen &= (gains > 0.05)[:, None]
-        residuals = (values / np.maximum(gains, 0.05)[:, None] - mean) * seen
-        squares = residuals**2
-        variance = squares.sum(axis=0) / np.maximum(seen.sum(axis=0), 1).astype(np.float32)
-        variance += np.median(variance) + 1e-6 * np.mean(mean**2) + 1e-30
-        weights = seen / (variance + squares / 4)
-        design = np.column_stack([slopes, mean]).astype(np.float32)
-        normals = weights @ (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
-        steps = _solve(normals.reshape(-1, 7, 7), -(weights * residuals) @ design)[:, :6]
-        steps -= steps.mean(axis=0)
-        poses[volumes] = poses[volumes] @ probe.moves(steps)
-        if _settled(steps):
-            break
-
-
 def align_mutual_information(probe: AlignmentSample, pose: FloatArray) -> tuple[FloatArray, float]:
     """The pose of image 1 with most mutual information with image 0, and that information.
 
@@ -95,7 +74,7 @@ def align_mutual_information(probe: AlignmentSample, pose: FloatArray) -> tuple[
     poses = np.stack([np.eye(4), pose])
     fixed = probe.sample(np.array([0]), poses)[0][0]
     information = 0.0
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         (moving,), slopes = probe.sample(np.array([1]), poses)
         seen = np.isfinite(moving + fixed)
         if seen.sum() < _BINS**2 / 8:
@@ -103,9 +82,9 @@ def align_mutual_information(probe: AlignmentSample, pose: FloatArray) -> tuple[
         information, growth = _mutual_information(fixed[seen], moving[seen])
         scores = growth[:, None] * slopes[seen]
         # The outer product of the scores stands in for the curvature (Berndt et al. 1974).
-        step = _solve((scores.T @ scores)[None], scores.sum(axis=0)[None])
+        step = solve_damped((scores.T @ scores)[None], scores.sum(axis=0)[None])
         poses[1] = poses[1] @ probe.moves(step)[0]
-        if _settled(step):
+        if settled(step):
             break
     return poses[1], information
 
@@ -123,14 +102,14 @@ def _mutual_information(fixed: FloatArray, moving: FloatArray) -> tuple[float, F
     return float(np.sum(joint * pointwise)), growth
 
 
-def _solve(normals: FloatArray, moments: FloatArray) -> FloatArray:
+def solve_damped(normals: FloatArray, moments: FloatArray) -> FloatArray:
     """Least-squares steps, of zero along whatever the data leave free."""
     normals = normals.astype(float)
     damping = (1e-6 * normals + 1e-12) * np.eye(normals.shape[-1])
     return np.linalg.solve(normals + damping, moments[..., None])[..., 0]
 
 
-def _settled(steps: FloatArray) -> bool:
+def settled(steps: FloatArray) -> bool:
     """A rotation is taken at 60 mm from the centre."""
     return bool(np.abs(steps * [1, 1, 1, 60, 60, 60]).max() < _SETTLED_MM)
 

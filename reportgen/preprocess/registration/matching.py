@@ -117,3 +117,15 @@ def gauss_newton(
         pose = pose + step / max(1, np.abs(step[:3]).max() / 10, np.abs(step[3:]).max() / 0.17)
     residuals, _ = mismatch(transform(pose_matrix(pose), points))
     return pose, float(np.sum(residuals**2))
+
+
+def rigid_move(step: FloatArray, centre: FloatArray) -> FloatArray:
+    """The 4 × 4 transform of a shift and a rotation vector (6,) about a centre."""
+    return scaling(1, centre) @ pose_matrix(step) @ scaling(1, -centre)
+
+
+def in_view(image: Volume, points: FloatArray) -> FloatArray:
+    """1 for ``points`` (..., 3) within an image's outermost voxel centres, and 0 a voxel beyond."""
+    voxels = image.to_voxel(points)
+    depths = np.minimum(voxels, np.array(image.shape) - 1 - voxels)
+    return np.clip(np.minimum(np.minimum(depths[..., 0], depths[..., 1]), depths[..., 2]) + 1, 0, 1)

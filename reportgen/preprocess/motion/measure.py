@@ -1,7 +1,7 @@
-"""Rigid head motion between the volumes of a diffusion scan.
+"""Head motion and eddy currents between the volumes of a diffusion scan.
 
-The volumes of a shell are aligned with their mean by least squares. Shells differ wholly in
-contrast, so their means are then aligned with the unweighted one by mutual information.
+The volumes of each shell are aligned with one another. Shells differ wholly in contrast, so their
+means are then aligned with the unweighted one by mutual information.
 """
 
 from dataclasses import dataclass, replace
@@ -10,16 +10,15 @@ import numpy as np
 from scipy import ndimage
 
 from reportgen.core.arrays import BoolArray, FloatArray, IntArray, transform
-from reportgen.core.checks import Check
 from reportgen.core.geometry.rotations import rotation_vector
 from reportgen.core.scan import Scan
 from reportgen.core.volume import Volume
-from reportgen.preprocess.volume_alignment import (
+from reportgen.preprocess.motion.alignment import (
     AlignmentSample,
-    align_least_squares,
     align_mutual_information,
     mean_of_seen,
 )
+from reportgen.preprocess.motion.shell import align_shell, eddy_strains
 
 MOTION_WARNING_MM = 2.0
 THINNEST_BRAIN_MM = 30.0
@@ -37,18 +36,24 @@ _POINTS = 16_000
 class Motion:
     """Where the head was in each volume, relative to the first unweighted one.
 
-    ``poses`` (N, 4, 4) take a point of the head from there to where each volume shows it.
-    ``displacement_mm`` (N,) is the root mean square of that move over the brain.
+    ``poses`` (N, 4, 4) are the head's rigid moves. ``affines`` add the stretch and shear of eddy
+    currents, and so take a point of the head to where each volume shows it.
     """
 
     poses: FloatArray
+    affines: FloatArray
     displacement_mm: FloatArray
+    """(N,): the root mean square over the brain of the whole move."""
+    eddy_mm: FloatArray
+    """(N,): that of the stretch and shear alone."""
     rotation_deg: FloatArray
     """(N, 3): the rotation vector, about the world's axes."""
 
 
-def measure_motion(scan: Scan, brain: Volume) -> Motion | None:
-    """The head's rigid pose in each volume.
+def measure_motion(
+    scan: Scan, brain: Volume, phase_axis: FloatArray | None = None
+) -> Motion | None:
+    """The head's pose and the eddy currents' deformation in each volume.
 
     It is None where the field of view is too thin, or shows no outline, for a pose to be found.
     """
@@ -56,40 +61,49 @@ def measure_motion(scan: Scan, brain: Volume) -> Motion | None:
     thickness = np.sqrt(12 * np.abs(np.linalg.eigvalsh(np.cov(inside.T, ddof=0))[0]))
     if thickness < THINNEST_BRAIN_MM or brain.data.mean() > FULLEST_FIELD:
         return None
-    poses = _poses(scan, brain)
-    inside = inside[:: len(inside) // 2000 + 1]
-    moved = np.array([transform(pose, inside) - inside for pose in poses])
-    return Motion(
-        poses,
-        np.sqrt(np.mean(np.sum(moved**2, axis=2), axis=1)),
-        np.degrees([rotation_vector(pose[:3, :3]) for pose in poses]),
-    )
+    poses, deformations = _poses(scan, brain, eddy_strains(phase_axis))
+    return motion_of(poses, deformations @ poses, brain)
 
 
-def _poses(scan: Scan, brain: Volume) -> FloatArray:
+def motion_of(poses: FloatArray, affines: FloatArray, brain: Volume) -> Motion:
+    """The motion that these moves (N, 4, 4) amount to over a brain."""
+    voxels = np.argwhere(brain.data)
+    inside = brain.to_world(voxels[:: len(voxels) // 2000 + 1])
+
+    def size_mm(moves: FloatArray) -> FloatArray:
+        moved = np.array([transform(move, inside) - inside for move in moves])
+        return np.sqrt(np.mean(np.sum(moved**2, axis=2), axis=1))
+
+    deformations = affines @ np.linalg.inv(poses)
+    rotations = np.degrees([rotation_vector(pose[:3, :3]) for pose in poses])
+    return Motion(poses, affines, size_mm(affines), size_mm(deformations), rotations)
+
+
+def _poses(scan: Scan, brain: Volume, strains: FloatArray) -> tuple[FloatArray, FloatArray]:
     images, coarse_brain = _coarse(scan, brain)
     near = ndimage.binary_dilation(coarse_brain.data, iterations=2)
-    probe = AlignmentSample(images, coarse_brain.world_to_voxel, _scattered(coarse_brain, near))
-    poses = np.tile(np.eye(4), (len(images), 1, 1))
+    sample = AlignmentSample(images, coarse_brain.world_to_voxel, _scattered(coarse_brain, near))
+    poses, deformations = np.tile(np.eye(4), (2, len(images), 1, 1))
 
     def aligned_mean(volumes: IntArray) -> FloatArray:
-        align_least_squares(probe, volumes, poses)
-        everywhere = replace(probe, points=coarse_brain.to_world(np.argwhere(near)))
+        directions = scan.gradients.directions[volumes]
+        poses[volumes], deformations[volumes] = align_shell(sample, volumes, directions, strains)
+        everywhere = replace(sample, points=coarse_brain.to_world(np.argwhere(near)))
         mean = np.full(near.shape, np.nan, np.float32)
-        mean[near] = mean_of_seen(everywhere.sample(volumes, poses)[0])
+        mean[near] = mean_of_seen(everywhere.sample(volumes, deformations @ poses)[0])
         return mean
 
     unweighted = np.flatnonzero(~scan.gradients.weighted)
     fixed = aligned_mean(unweighted)
     for shell in scan.gradients.shells().values():
-        means = replace(probe, images=np.stack([fixed, aligned_mean(shell)]))
+        means = replace(sample, images=np.stack([fixed, aligned_mean(shell)]))
         apart = np.abs(shell[:, None] - unweighted)
         own, other = np.unravel_index(apart.argmin(), apart.shape)
         if_still = np.linalg.inv(poses[shell[own]]) @ poses[unweighted[other]]
         poses[shell] = poses[shell] @ _shell_pose(means, coarse_brain, if_still)
     poses = poses @ np.linalg.inv(poses[unweighted[0]])
     poses[unweighted[0]] = np.eye(4)
-    return poses
+    return poses, deformations
 
 
 def _shell_pose(means: AlignmentSample, brain: Volume, if_still: FloatArray) -> FloatArray:
@@ -140,34 +154,3 @@ def _scattered(grid: Volume, where: BoolArray) -> FloatArray:
     random, voxels = np.random.default_rng(0), np.argwhere(where)
     chosen = voxels[np.linspace(0, len(voxels) - 1, _POINTS).astype(int)]
     return grid.to_world(chosen + random.uniform(-0.5, 0.5, chosen.shape))
-
-
-def check_motion(motion: Motion | None, corrected: bool) -> Check:
-    """The check on head motion: how far the head moved, and whether that was corrected."""
-    if motion is None:
-        message = (
-            "Head motion was not measured, since the field of view shows too little of the "
-            "head's outline."
-        )
-        if corrected:
-            return Check("head_motion", "warning", f"{message} It was not corrected either.")
-        return Check("head_motion", "note", message)
-    worst = int(motion.displacement_mm.argmax())
-    message = (
-        f"The head moved by up to {motion.displacement_mm[worst]:.1f} mm (in volume {worst + 1}), "
-        f"and turned by up to {np.linalg.norm(motion.rotation_deg, axis=1).max():.1f}°"
-    )
-    if corrected:
-        message += (
-            ". Each volume was moved back, and its gradient turned with it. Resampling smooths "
-            "the noise, which can make the intervals too narrow."
-        )
-        return Check("head_motion", "note", message)
-    message += f" (the warning level is {MOTION_WARNING_MM:g} mm)."
-    if round(motion.displacement_mm[worst], 1) <= MOTION_WARNING_MM:
-        return Check("head_motion", "ok", message)
-    message += (
-        " Eddy currents can shift volumes in the same way, and either blurs the tracts' edges. "
-        "To correct it, set [scan] motion_correction = true or give --motion-correction."
-    )
-    return Check("head_motion", "warning", message)

@@ -1,0 +1,1 @@
+"""Susceptibility distortion, from a reversed pair or from an anatomical image."""

@@ -1,0 +1,1 @@
+"""Rigid registration of two images of one head, and what every registration shares."""
