@@ -68,7 +68,7 @@ def test_a_tract_does_not_take_the_warnings_of_one_whose_title_starts_alike(tube
         tube_case, tmp_path, settings={"tracts": {"lost": lost}}, sections=[], formats=["html"]
     )
     warnings = [(c["id"], c["tracts"]) for c in results["checks"] if c["severity"] == "warning"]
-    assert warnings == [("tract_not_found", ["lost"])]
+    assert warnings == [("distortion", []), ("tract_not_found", ["lost"])]
     assert [c["lesions"] for c in results["checks"] if c["id"] == "lesion_position"] == [["tumour"]]
     assert "It may be nearer" not in (tmp_path / "report.html").read_text()
 

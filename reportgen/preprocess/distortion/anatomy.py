@@ -22,7 +22,7 @@ from reportgen.preprocess.distortion.columns import (
     on_faces,
     phase_direction,
 )
-from reportgen.preprocess.distortion.field import Distortion, constant_shift
+from reportgen.preprocess.distortion.field import Distortion
 from reportgen.preprocess.distortion.solver import Linearised, gauss_newton_step
 from reportgen.preprocess.registration.matching import (
     blurred,
@@ -81,6 +81,7 @@ def fit_anatomy(
             model = model if moves else replace(model, by_others=model.by_others[:0])
             shifts, step = gauss_newton_step(model, shifts, grid.voxel_sizes, STIFFNESS)
             if moves:
+                # A constant shift looks like a move, and the scanner tunes the median to zero.
                 middle = np.median(at_voxels(shifts)[brain.nearest(grid.centres())])
                 shifts -= middle
                 to_anatomy = (
@@ -90,17 +91,8 @@ def fit_anatomy(
                 )
         field = as_field(shifts, grid)
     assert field
-    distortion, to_scan = (
-        Distortion(field, phase_direction(grid), "anatomy"),
-        np.linalg.inv(to_anatomy),
-    )
-    if not moves:
-        return AnatomyFit(distortion, to_scan)
-    # The tracts' place against the anatomy is the same whatever this constant is.
-    along = float((transform(to_scan, centre) - centre) @ distortion.direction)
-    constant = constant_shift(along, to_scan, centre, distortion.direction)
-    back = scaling(1, -constant * distortion.direction)
-    return AnatomyFit(distortion.less(-constant), back @ to_scan)
+    distortion = Distortion(field, phase_direction(grid), "anatomy")
+    return AnatomyFit(distortion, np.linalg.inv(to_anatomy))
 
 
 def _contrast(images: Sequence[Volume], brain: Volume, blur_mm: float, spacing_mm: float) -> Volume:

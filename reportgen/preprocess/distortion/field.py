@@ -56,7 +56,7 @@ def constant_shift(
     move: FloatArray,
     centre: FloatArray,
     direction: FloatArray,
-    weight: float = 1.0,
+    weight: float,
 ) -> float:
     """How much of an offset along the phase axis is distortion, and not the head's move.
 

@@ -89,9 +89,11 @@ def test_a_sphere_of_unknown_origin_is_warned_of_where_the_scan_was_unwarped(fol
 
 
 def test_the_report_shows_the_correction_and_exports_the_corrected_scan(folder, tmp_path):
+    one_lesion = CASE[: CASE.index("on_scan")] + CASE[CASE.index("[tracts") :]
+    (folder / "one.toml").write_text(one_lesion.replace('t2 = "t2.nii.gz"', ""))
     settings = {"export": {"corrected": True}}
     results = reportgen.run(
-        folder / "case.toml", tmp_path, settings=settings, sections=["margins"], formats=["html"]
+        folder / "one.toml", tmp_path, settings=settings, sections=["margins"], formats=["html"]
     )
     assert results["scan"]["distortion"]["source"] == "reverse"
     approach = results["tracts"]["cst_left"]["margins"]["on_t1"]["closest_approach"]

@@ -159,7 +159,8 @@ def test_the_demos_interval_holds_its_true_gap(tmp_path):
 
 def test_real_margins_survive_oedema(real_data):
     scan = read_scan(ScanFiles(real_data / "siemens-repeat/scan-a.nii.gz"))[0]
-    head = preprocess(scan, scan.frame, PreprocessSettings())
+    # A simulated lesion's noise is matched to a scan that was not resampled.
+    head = preprocess(scan, scan.frame, PreprocessSettings(motion_correction=False))
     options = Options(bootstrap={"replicates": 24})
     bundle = analyse(head, None, ["cst_left"], options).tracts["cst_left"].leading().sample
     core = place_core("near", bundle, head.fit, None, np.random.default_rng(3))

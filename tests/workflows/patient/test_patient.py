@@ -192,7 +192,7 @@ def test_contrack_crosses_the_demos_oedema_where_the_bootstrap_stops(tmp_path):
         demo={},
         tracts={"cst_left": {}},
         bootstrap={"replicates": 40},
-        tracking={"models": ["tensor"]},
+        tracking={"models": ["tensor"], "through_oedema": False},
         intervals={"confidence": "contrack"},
     )
     image = nib.load(tmp_path / "maps/fa.nii.gz")
@@ -257,7 +257,7 @@ def test_a_dicom_folder_needs_no_regions_and_leaks_no_name_or_path(real_data, tm
         results = run(
             None,
             tmp_path / "out",
-            scan={"dwi": dwi},
+            scan={"dwi": dwi, "phase_axis": "j"},  # which the DICOM says, and the NIfTI does not
             lesions={"ball": {"sphere": [-55, 5, 5, 8]}},
             tracking={"models": ["tensor"]},
             bootstrap={"replicates": 16},
