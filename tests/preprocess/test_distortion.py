@@ -82,6 +82,11 @@ def test_a_reverse_that_is_not_opposite_is_refused(head, phases, words):
         paired(head, b0_along(head, Y, 0), b0_along(head, Y, 1).mean_b0(), phases)
 
 
+def test_two_images_that_agree_exactly_show_no_distortion(head):
+    first, phases = b0_along(head, Y, 0), (PhaseEncoding(Y, True), PhaseEncoding(-Y, True))
+    assert paired(head, first, first.mean_b0(), phases) is None
+
+
 def test_a_move_along_the_phase_axis_is_not_taken_for_distortion(head):
     def moved(scan):
         return Volume(scan.mean_b0().data, scaling(1, 8 * Y) @ scan.signal.voxel_to_world)

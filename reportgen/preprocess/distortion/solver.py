@@ -125,7 +125,10 @@ def _conjugate_gradients(
         if not size > 1e-3 * first:
             break
         image = apply(direction)
-        length = size / inner(direction, image)
+        curvature = inner(direction, image)
+        if not curvature > 0:  # images that agree already leave nothing but rounding
+            break
+        length = size / curvature
         solution += length * direction
         residual -= length * image
         preconditioned = precondition(residual)
