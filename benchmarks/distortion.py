@@ -3,6 +3,7 @@
     python -m benchmarks.distortion field DWI REVERSE T1 [FIELD_MM]
     python -m benchmarks.distortion margins SCAN_A SCAN_B [KEY=VALUE ...]
     python -m benchmarks.distortion speed DWI REVERSE
+    python -m benchmarks.distortion share DWI REVERSE T1 X Y Z R
 
 ``field`` compares the pair's shifts and the T1's along the six default tracts with each other, or
 with a reference image of shifts in mm along the scan's second voxel axis.
@@ -11,7 +12,9 @@ with a reference image of shifts in mm along the scan's second voxel axis.
 of ``[scan]`` keys, such as ``dwi=ap.nii.gz,reverse=pa.nii.gz,t1=t1.nii.gz``. The spheres are fixed
 to the T1 if there is one, and are else carried over by rigid registration.
 
-``speed`` times the pair's fit against ``unpile fit``, which must be on the PATH.
+``speed`` times the pair's fit against ``unpile fit``, which must be on the PATH. ``share`` runs the
+default report with a lesion of that sphere. It counts the whole preprocessing stage as correction,
+though that also fits the tensors and checks them.
 """
 
 import sys
@@ -20,7 +23,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import THREADS, cost_of, seconds_of
+from benchmarks.measuring import THREADS, cost_of, reportgen, results_in, seconds_of
 from benchmarks.repeat import RADIUS_MM, compare, lesion_centres
 from reportgen.cli.flags import assignments
 from reportgen.core.arrays import transform
@@ -114,5 +117,14 @@ def speed(dwi: str, reverse: str) -> None:
     print(f"reportgen {ours:.1f} s, unpile {theirs:.0f} s: {theirs / ours:.0f} times faster")
 
 
+def share(dwi: str, reverse: str, t1: str, *sphere: str) -> None:
+    with tempfile.TemporaryDirectory() as out:
+        lesion = f"lesions.lesion.sphere=[{','.join(sphere)}]"
+        words = "--dwi", dwi, "--reverse", reverse, "--t1", t1, "--set", lesion
+        whole = reportgen("run", *words, "-o", out).seconds
+        stage = results_in(Path(out))["provenance"]["timings_s"]["checks"]
+    print(f"{stage:.1f} s of {whole:.0f} s, which adds {stage / (whole - stage):.2f} to the rest")
+
+
 if __name__ == "__main__":
-    {"field": field, "margins": margins, "speed": speed}[sys.argv[1]](*sys.argv[2:])
+    {own.__name__: own for own in (field, margins, speed, share)}[sys.argv[1]](*sys.argv[2:])
